@@ -1,0 +1,19 @@
+"""Settings shared by the tests of the core and of every plugin."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of public reference data, which is not part of the repository."""
+    folder = Path(os.environ.get("MODEM_TEST_DATA", Path(__file__).parent.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no reference data in {folder}; set MODEM_TEST_DATA")
+    return folder

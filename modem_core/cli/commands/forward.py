@@ -1,0 +1,19 @@
+import logging
+
+from modem_core.cli.arguments import RunFileArgument
+
+
+def command(run_file: RunFileArgument) -> None:
+    """Predict the data for the start model (the prior, unless one is given)."""
+    from modem_core import forward, load
+
+    run = load(run_file)
+    for sentence in run.advice():
+        logging.warning(sentence)
+    predicted = forward(run)
+    run.write_predicted(predicted)
+    for dataset, result in zip(run.datasets, predicted, strict=True):
+        survey = dataset.survey
+        fit = f", RMS {survey.rms(result.values):.4f}" if (survey.errors > 0).all() else ""
+        print(f"{dataset.method.name}: {len(survey)} data{fit}")
+    print(f"wrote the predicted data to {run.folder}")

@@ -1,0 +1,57 @@
+"""The values and base classes that plugins and the core exchange."""
+
+from modem_core.contracts.component import Component, InputPath, Options
+from modem_core.contracts.equations import Coupling, Inverse, Operator, Reading, Solution, Solver, System
+from modem_core.contracts.method import DataFormat, Method
+from modem_core.contracts.model import AIR_CONDUCTIVITY, AIR_LIMIT, Grid, GridMaker, Model, ModelFormat
+from modem_core.contracts.output import Example, Observer, Progress
+from modem_core.contracts.parameters import Covariance, CovarianceRoot, ModelMapping, Parametrisation
+from modem_core.contracts.scheduling import Job, Reply, Scheduler, Task, Team, Worker
+from modem_core.contracts.search import Objective, Point, Search, SearchState
+from modem_core.contracts.survey import DataFunctional, Datum, Receiver, Site, Survey, Transmitter
+from modem_core.jet import Array
+
+__all__ = [
+    "AIR_CONDUCTIVITY",
+    "AIR_LIMIT",
+    "Array",
+    "Component",
+    "Coupling",
+    "Covariance",
+    "CovarianceRoot",
+    "DataFormat",
+    "DataFunctional",
+    "Datum",
+    "Example",
+    "Grid",
+    "GridMaker",
+    "InputPath",
+    "Inverse",
+    "Job",
+    "Method",
+    "Model",
+    "ModelFormat",
+    "ModelMapping",
+    "Objective",
+    "Observer",
+    "Operator",
+    "Options",
+    "Parametrisation",
+    "Point",
+    "Progress",
+    "Reading",
+    "Receiver",
+    "Reply",
+    "Scheduler",
+    "Search",
+    "SearchState",
+    "Site",
+    "Solution",
+    "Solver",
+    "Survey",
+    "System",
+    "Task",
+    "Team",
+    "Transmitter",
+    "Worker",
+]

@@ -1,0 +1,49 @@
+"""An EM method, and the files of its data."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import ClassVar
+
+from modem_core.contracts.component import Component
+from modem_core.contracts.equations import System
+from modem_core.contracts.model import FileFormat, Model
+from modem_core.contracts.survey import DataFunctional, Receiver, Survey, Transmitter
+
+
+class Method(Component):
+    """States the forward problem of one kind of survey. Its options are keys of the `[[survey]]` table."""
+
+    transmitter_type: ClassVar[type[Transmitter]] = Transmitter
+    """The frozen dataclass of its transmitters, by which they are stored; likewise `receiver_type`."""
+    receiver_type: ClassVar[type[Receiver]] = Receiver
+
+    default_solver: ClassVar[str] = "direct"
+    default_covariance: ClassVar[str] = "recursive"
+    default_model_format: ClassVar[str] = "ws"
+    default_data_format: ClassVar[str] = "modem"
+
+    @abstractmethod
+    def discretise(self, prior: Model, survey: Survey) -> Sequence[System]:
+        """Return systems whose readings cover each datum once.
+
+        They serve every model with the grid and the property names of `prior`.
+        """
+
+    def advise(self, prior: Model, survey: Survey) -> list[str]:
+        """Return warnings about the grid and the sites, each a sentence."""
+        return []
+
+
+class DataFormat(FileFormat):
+    """Reads and writes surveys."""
+
+    @abstractmethod
+    def read(self, path: Path, method: Method, data_types: Mapping[str, DataFunctional]) -> Survey:
+        """Read data into SI units and exp(+iωt). `data_types` are those installed for the method."""
+
+    @abstractmethod
+    def write(self, path: Path, method: Method, survey: Survey) -> None:
+        """Write data, atomically."""

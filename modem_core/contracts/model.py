@@ -1,0 +1,155 @@
+"""Grids, and the models that live on them."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from modem_core.contracts.component import Component
+from modem_core.errors import InputError
+from modem_core.jet import Array
+
+AIR_CONDUCTIVITY = 1e-10
+"""S/m, of the air that methods add above a grid."""
+
+AIR_LIMIT = 1e-8
+"""S/m. A cell of a model that conducts less than this is air."""
+
+
+def frozen(values: Any, dtype: Any = float) -> Array:
+    """Return a copy that cannot be changed."""
+    array = np.array(values, dtype, order="C")
+    array.flags.writeable = False
+    return array
+
+
+class Grid(ABC):
+    """The cells of a model. An immutable value."""
+
+    kind: ClassVar[str]
+    """The name of the `GridMaker` that restores a stored grid of this class."""
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]:
+        """Cells along each axis; depth is the last."""
+
+    @property
+    @abstractmethod
+    def volumes(self) -> Array:
+        """Cell volumes in m³, of this grid's shape."""
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Array]:
+        """Numbers that define the grid completely, for storing and comparing."""
+
+    def averaging(self, source: Grid) -> Any:
+        """Return the sparse matrix that averages cell values of `source` onto this grid."""
+        raise InputError(f"a model on a {source.kind} grid cannot be moved to another {self.kind} grid")
+
+    def matches(self, other: Grid) -> bool:
+        """Whether both have the same cells, to the few digits that model files keep."""
+        if (self.kind, self.shape) != (other.kind, other.shape):
+            return False
+        theirs = other.arrays()
+        return all(np.allclose(mine, theirs[key], 1e-3, 1e-3) for key, mine in self.arrays().items())
+
+
+class GridMaker(Component):
+    """Makes the grid of the model (`[grid]`) or the forward grid of one survey (its `grid` key)."""
+
+    @abstractmethod
+    def build(self, base: Grid | None) -> Grid:
+        """Return the grid. For a survey `base` is the model's grid; for the model it is None."""
+
+    @classmethod
+    def restore(cls, arrays: Mapping[str, Array]) -> Grid:
+        """Undo `Grid.arrays`, for grids whose `kind` is this component's name."""
+        raise InputError(f"the grid component '{cls.name}' cannot restore a stored grid")
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Named arrays on a grid: physical properties, or the parameters that a mapping puts in their place.
+
+    The physical names are `conductivity` (S/m; along x, and along any axis that has none of its own),
+    `conductivity_y`, `conductivity_z` and `permittivity` (relative). An array that does not have the grid's
+    shape is something else that the data depend on, such as `distortion`.
+    """
+
+    grid: Grid
+    properties: Mapping[str, Array]
+    notes: Mapping[str, str] = field(default_factory=dict)
+    """What a file format wants back when it writes the model, such as a comment."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "properties", {key: frozen(part) for key, part in self.properties.items()})
+
+    @property
+    def conductivity(self) -> Array:
+        return self.properties["conductivity"]
+
+    @property
+    def vector(self) -> Array:
+        """All properties, flattened and joined in order."""
+        return np.concatenate([part.ravel() for part in self.properties.values()])
+
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in self.properties.values())
+
+    def in_cells(self, name: str) -> bool:
+        """Whether a property has one value per cell."""
+        return self.properties[name].shape == self.grid.shape
+
+    def part(self, name: str) -> slice:
+        """Where a property lies in `vector`."""
+        sizes = [part.size for part in self.properties.values()]
+        index = list(self.properties).index(name)
+        return slice(sum(sizes[:index]), sum(sizes[: index + 1]))
+
+    def conductivity_along(self, axis: int) -> str:
+        """The name of the property that is the conductivity along x, y or z (0, 1 or 2)."""
+        name = f"conductivity_{'xyz'[axis]}"
+        return name if name in self.properties else "conductivity"
+
+    def with_vector(self, vector: Array) -> Model:
+        """Return a model like this one with other numbers."""
+        parts = {name: vector[self.part(name)].reshape(old.shape) for name, old in self.properties.items()}
+        return replace(self, properties=parts)
+
+    def with_properties(self, **properties: Array) -> Model:
+        """Return a model with these properties added or replaced."""
+        return replace(self, properties={**self.properties, **properties})
+
+
+class FileFormat(Component):
+    """What model and data formats share."""
+
+    methods: ClassVar[tuple[str, ...]] = ()
+    """The methods whose files may be in this format; empty for all."""
+
+    text: ClassVar[bool] = True
+    """Whether results may be written in this format as `model.rho` or `predicted.dat`."""
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        """Whether the content marks the file as this format. Otherwise the method's usual format is taken."""
+        return False
+
+
+class ModelFormat(FileFormat):
+    """Reads and writes models."""
+
+    @abstractmethod
+    def read(self, path: Path, grid: Grid | None = None) -> Model:
+        """Read a model. `grid` is that of the `[grid]` table, for files that do not hold their own."""
+
+    @abstractmethod
+    def write(self, path: Path, model: Model) -> None:
+        """Write a model, atomically."""

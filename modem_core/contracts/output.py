@@ -1,0 +1,43 @@
+"""Components that show things to people: observers of a run, and examples."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from modem_core.contracts.component import Component
+from modem_core.contracts.model import Model
+from modem_core.contracts.search import SearchState
+from modem_core.contracts.survey import Survey
+
+
+@dataclass(frozen=True)
+class Progress:
+    """An inversion after one of its iterations. The last one has `state.stop` set."""
+
+    folder: Path
+    state: SearchState
+    model: Model
+    predicted: Sequence[Survey]
+    """For each survey, the predicted values with the observed errors."""
+    survey_rms: Sequence[float]
+    solves: int
+    """Since the start, each source counting once; likewise `seconds`."""
+    seconds: float
+
+
+class Observer(Component):
+    """Is told of each iteration, once it is stored, and once more at the end."""
+
+    @abstractmethod
+    def update(self, progress: Progress) -> None: ...
+
+
+class Example(Component):
+    """A ready run, for `modem example`. Its name begins with its method."""
+
+    @abstractmethod
+    def write(self, folder: Path) -> None:
+        """Write `run.toml` and its inputs, and `true.rho` if the data are synthetic."""

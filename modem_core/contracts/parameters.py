@@ -1,0 +1,61 @@
+"""From the unknowns of a search to the properties of the Earth: p = π(m), m = m_prior + C^½ x."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from modem_core.contracts.component import Component
+from modem_core.contracts.model import Model
+from modem_core.contracts.survey import Survey
+from modem_core.jet import Array
+from modem_core.maps import Map
+
+
+@dataclass(frozen=True)
+class Parametrisation:
+    """New parameters for a model."""
+
+    parameters: Model
+    """Their values for the prior."""
+    map: Map
+    """From `parameters.vector` to the vector of the model that they replace."""
+    encode: Callable[[Model], Array]
+    """From a model like the replaced one to the parameters that describe it best, for start models."""
+
+
+class ModelMapping(Component):
+    """Replaces the arrays of a model by parameters. Mappings compose, stage by stage."""
+
+    stage: ClassVar[Literal["properties", "scale", "space"]]
+    """`properties` adds or fixes properties; `scale` transforms values (`log` if a run names no other);
+    `space` changes where the unknowns are."""
+
+    def complete(self, prior: Model, surveys: Sequence[Survey]) -> Model:
+        """Add to the physical model any property that this mapping introduces."""
+        return prior
+
+    @abstractmethod
+    def parametrise(self, model: Model) -> Parametrisation:
+        """Replace `model`: the prior as the earlier stages left it."""
+
+
+@dataclass(frozen=True)
+class CovarianceRoot:
+    """A square matrix C^½, with C = C^½ (C^½)ᵀ, by its products."""
+
+    smooth: Callable[[Array], Array]
+    """x ↦ C^½ x"""
+    transpose: Callable[[Array], Array]
+    roughen: Callable[[Array], Array] | None = None
+    """An x with C^½ x as given, in all cells that are not frozen. If None, it is found by iteration."""
+
+
+class Covariance(Component):
+    """The prior covariance of the parameters."""
+
+    @abstractmethod
+    def root(self, parameters: Model, prior: Model) -> CovarianceRoot:
+        """Return C^½ for `parameters.vector`. `prior` is the physical model, which shows air and sea."""

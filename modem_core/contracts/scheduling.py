@@ -1,0 +1,62 @@
+"""Schedulers, which deal the solves to workers (Kelbert et al. 2014, §4)."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple, Protocol
+
+from modem_core.contracts.component import Component
+
+Job = Callable[..., Any]
+"""A function of the engine, sent by name, that a worker applies to the fields of one task."""
+
+
+class Task(NamedTuple):
+    """Some consecutive sources of one system."""
+
+    system: int
+    start: int
+    stop: int
+
+    @property
+    def sources(self) -> slice:
+        return slice(self.start, self.stop)
+
+
+class Reply(NamedTuple):
+    """A job's result for one task, and what it cost."""
+
+    result: Any
+    solves: int
+    iterations: int
+    seconds: float
+
+
+class Worker(Protocol):
+    """Holds the fields of the tasks that it is given."""
+
+    def run(self, job: Job, task: Task, shared: Any, own: Any) -> Reply: ...
+
+
+class Team(Protocol):
+    """Workers. A task stays with one of them, so that its fields serve later jobs."""
+
+    @property
+    def size(self) -> int: ...
+
+    def map(self, job: Job, shared: Any, own: Mapping[Task, Any]) -> Iterator[Reply]:
+        """Run a job on each task of `own`, and yield the replies in that order, so that sums never vary."""
+
+    def close(self) -> None: ...
+
+
+class Scheduler(Component):
+    """Starts a team."""
+
+    @abstractmethod
+    def start(self, make_worker: Callable[[], Worker], n_sources: int) -> Team:
+        """Call `make_worker` (which can be pickled) once in each working process.
+
+        More than `n_sources` workers cannot be kept busy.
+        """

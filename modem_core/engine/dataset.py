@@ -1,0 +1,54 @@
+"""A survey together with the means to predict it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import scipy
+
+from modem_core.contracts import Grid, Method, Model, Solver, Survey, System
+from modem_core.maps import Chain, Linear, Map
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """One `[[survey]]` of a run."""
+
+    method: Method
+    survey: Survey
+    solver: Solver
+    weight: float = 1.0
+    """Multiplies this survey's share of the misfit."""
+    grid: Grid | None = None
+    """The forward grid, if it is not the model's."""
+
+    def forward_model(self, model: Model) -> tuple[Model, Any]:
+        """Return the model on the forward grid, and the sparse matrix that takes its vector there (or None)."""
+        if self.grid is None:
+            return model, None
+        averaging, parts, blocks = self.grid.averaging(model.grid), {}, []
+        for name, values in model.properties.items():
+            in_cells = model.in_cells(name)
+            parts[name] = (averaging @ values.ravel()).reshape(self.grid.shape) if in_cells else values
+            blocks.append(averaging if in_cells else scipy.sparse.eye_array(values.size))
+        return Model(self.grid, parts), scipy.sparse.block_diag(blocks, format="csr")
+
+    def discretise(self, prior: Model) -> tuple[Sequence[System], Any]:
+        """Return systems whose coefficients are functions of `prior.vector`, and `forward_model`'s matrix."""
+        model, transfer = self.forward_model(prior)
+        systems = self.method.discretise(model, self.survey)
+        if transfer is None:
+            return systems, None
+        moved: dict[Map, Map] = {
+            coupling.coefficient: Chain(Linear(transfer), coupling.coefficient)
+            for system in systems
+            for coupling in system.couplings
+        }
+        return [
+            replace(
+                system, couplings=[replace(c, coefficient=moved[c.coefficient]) for c in system.couplings]
+            )
+            for system in systems
+        ], transfer

@@ -1,0 +1,136 @@
+"""The problem as searches see it: residuals in units of their errors, as a function of the rough model x."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from modem_core.contracts import Array, Model
+from modem_core.engine.simulation import Simulation
+from modem_core.maps import Chain, Map
+
+
+class Whitened:
+    """An `Objective`.
+
+    `to_properties` takes x to the model's vector. `loss` reshapes each normalised residual on its own, for
+    a robust misfit. `weights` multiply each survey's share of the misfit.
+    """
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        to_properties: Map,
+        n_parameters: int,
+        loss: Map | None = None,
+        weights: Sequence[float] | None = None,
+    ) -> None:
+        self.simulation, self.to_properties, self.n_parameters = simulation, to_properties, n_parameters
+        self.loss = loss or Chain()
+        surveys = [dataset.survey for dataset in simulation.datasets]
+        for survey in surveys:
+            usable = (survey.errors > 0) & np.isfinite(survey.errors)
+            if not np.all(usable):
+                entry = int(np.argmin(usable))
+                raise survey.fault(
+                    entry, f"the error is {survey.errors[entry]:g}; a misfit needs it positive"
+                )
+        self.errors = np.concatenate([survey.errors for survey in surveys])
+        self.n_data = len(self.errors)
+        weights = [dataset.weight for dataset in simulation.datasets] if weights is None else weights
+        self.scale = np.repeat(np.sqrt(weights), [len(survey) for survey in surveys])
+        self.parts = simulation.responses.parts
+        self._latest: WhitenedPoint | None = None
+
+    def at(self, x: Array, slack: float = 1.0) -> WhitenedPoint:
+        latest = self._latest
+        if latest is None or latest.solved.slack > slack or not np.array_equal(latest.x, x):
+            latest = self._latest = WhitenedPoint(self, np.array(x, float), slack)
+        return latest
+
+    def latest(self, x: Array) -> WhitenedPoint:
+        """The point at x, with whatever slack it was solved."""
+        return self.at(x, self._latest.solved.slack if self._latest else 1.0)
+
+
+def _rows(product: Callable[[Array], Array], block: Array) -> Array:
+    return np.array([product(row) for row in np.atleast_2d(block)])
+
+
+class WhitenedPoint:
+    """A `Point`: the chain x → properties → data → residuals, and its derivatives."""
+
+    def __init__(self, problem: Whitened, x: Array, slack: float) -> None:
+        simulation = problem.simulation
+        self.problem, self.x = problem, x
+        self.mapping = problem.to_properties.linearise(x)
+        self.solved = simulation.solve(self.mapping.value, slack)
+        parts = zip(simulation.datasets, simulation.by_survey(self.solved.data), strict=True)
+        differences = np.concatenate([dataset.survey.residuals(part) for dataset, part in parts])
+        self._loss = problem.loss.linearise(differences / problem.errors)
+        self.residual = problem.scale * self._loss.value
+        self.misfit = float(self.residual @ self.residual)
+        self.rms = float(np.sqrt(np.mean(self._loss.value**2)))
+        self.survey_rms = [
+            float(np.sqrt(np.mean(part**2))) for part in simulation.by_survey(self._loss.value)
+        ]
+        self.slope = problem.scale * self._loss.push(1 / problem.errors)
+        """∂r/∂d, which is diagonal."""
+        self._weights = self.slope * self.residual
+        self._gradient: tuple[float, Array, Array] | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        return self.problem.simulation.prior.with_vector(self.mapping.value)
+
+    def gradient(self, slack: float = 1.0) -> Array:
+        return self._gradients(slack)[1]
+
+    def _gradients(self, slack: float) -> tuple[Array, Array]:
+        """With respect to the properties and to x."""
+        if self._gradient is None or self._gradient[0] > slack:
+            physical = self.solved.gradient(self._weights, slack)
+            self._gradient = (slack, physical, self.mapping.pull(physical))
+        return self._gradient[1:]
+
+    def push(self, v: Array, slack: float = 1.0) -> Array:
+        result = self.slope * self.solved.push(_rows(self.mapping.push, v), slack)
+        return result if v.ndim == 2 else result[0]
+
+    def pull(self, w: Array, slack: float = 1.0) -> Array:
+        result = _rows(self.mapping.pull, self.solved.pull(self.slope * np.atleast_2d(w), slack))
+        return result if w.ndim == 2 else result[0]
+
+    def push_parts(self, v: Array, slack: float = 1.0) -> Array:
+        return self.slope * self.solved.push_parts(_rows(self.mapping.push, v), slack)
+
+    def pull_parts(self, w: Array, slack: float = 1.0) -> Array:
+        return _rows(self.mapping.pull, self.solved.pull_parts(self.slope * w, slack))
+
+    def hessian(self, v: Array, slack: float = 1.0, *, exact: bool = True) -> Array:
+        if not exact:
+            return self.pull(self.push(v, slack), slack)
+        problem, diagonal = self.problem, self.slope**2
+        if self._loss.curvature:
+            bend = self._loss.curvature(problem.scale * self.residual, 1 / problem.errors)
+            diagonal = diagonal + bend / problem.errors
+        gradient = self._gradients(slack)[0]
+        physical = self.solved.hessian(self._weights, diagonal, _rows(self.mapping.push, v), slack)
+        result, curvature = _rows(self.mapping.pull, physical), self.mapping.curvature
+        if curvature:
+            result += _rows(lambda row: curvature(gradient, row), v)
+        return result if v.ndim == 2 else result[0]
+
+    def jacobian(self, slack: float = 1.0) -> Any:
+        return scipy.sparse.linalg.LinearOperator(
+            (self.problem.n_data, self.problem.n_parameters),
+            matvec=lambda v: self.push(np.ravel(v), slack),
+            rmatvec=lambda w: self.pull(np.ravel(w), slack),
+            matmat=lambda v: self.push(v.T, slack).T,
+            rmatmat=lambda w: self.pull(w.T, slack).T,
+            dtype=float,
+        )

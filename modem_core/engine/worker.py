@@ -1,0 +1,74 @@
+"""A worker: the current model, and the fields of the tasks that were dealt to it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import MutableMapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from modem_core.contracts import Array, Inverse, Job, Model, Operator, Reply, Solver, System, Task
+from modem_core.engine.dataset import Dataset
+from modem_core.errors import SolveError
+from modem_core.maps import Linearisation, Map
+
+
+class FieldWorker:
+    """Runs the functions of `jobs`."""
+
+    def __init__(self, prior: Model, datasets: Sequence[Dataset]) -> None:
+        pairs = [(system, each.solver) for each in datasets for system in each.discretise(prior)[0]]
+        self.systems: list[System] = [system for system, _ in pairs]
+        self.solvers: list[Solver] = [solver for _, solver in pairs]
+        self.fields: MutableMapping[tuple[Task, str], Array] = {}
+        """By task and role: 'forward', 'adjoint' or 'tangent'."""
+        self._properties = np.empty(0)
+        self._coefficients: dict[Map, Linearisation] = {}
+        self._inverses: dict[int, Inverse] = {}
+        self._solves = self._iterations = 0
+
+    def run(self, job: Job, task: Task, shared: Any, own: Any) -> Reply:
+        started, self._solves, self._iterations = time.process_time(), 0, 0
+        try:
+            result = job(self, task, shared, own)
+        except SolveError as error:
+            raise SolveError(f"{self.systems[task.system].label}: {error}") from error
+        return Reply(result, self._solves, self._iterations, time.process_time() - started)
+
+    def use(self, properties: Array) -> None:
+        """Make `properties` the current model."""
+        if properties is not self._properties and not np.array_equal(properties, self._properties):
+            self._coefficients.clear()
+            self._inverses.clear()
+        self._properties = properties
+
+    def coefficients(self, index: int) -> list[Linearisation]:
+        """π and its derivatives for each coupling of a system, evaluated once per model."""
+        maps = [coupling.coefficient for coupling in self.systems[index].couplings]
+        for each in maps:
+            if each not in self._coefficients:
+                self._coefficients[each] = each.linearise(self._properties)
+        return [self._coefficients[each] for each in maps]
+
+    def operator(self, index: int) -> Operator:
+        return Operator(self.systems[index], [coefficient.value for coefficient in self.coefficients(index)])
+
+    def solve(
+        self, index: int, rhs: Array, slack: float, *, transpose: bool = False, guess: Array | None = None
+    ) -> Array:
+        """Apply S⁻¹ or S⁻ᵀ of one system to the last axis of `rhs`."""
+        if index not in self._inverses:
+            self._inverses[index] = self.solvers[index].prepare(self.operator(index))
+        rows = np.ascontiguousarray(rhs, complex).reshape(-1, rhs.shape[-1])
+        guess = None if guess is None else guess.reshape(rows.shape)
+        fields, iterations = self._inverses[index].solve(rows, transpose=transpose, guess=guess, slack=slack)
+        if not np.isfinite(fields.sum()):
+            raise SolveError("the solver returned a field that is not finite")
+        self._solves += len(rows)
+        self._iterations += iterations
+        return fields.reshape(rhs.shape)
+
+    def release(self, index: int) -> None:
+        """Free the factors of one system."""
+        self._inverses.pop(index, None)

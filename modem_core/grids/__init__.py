@@ -1,0 +1,15 @@
+"""Built-in grids."""
+
+from modem_core.contracts import GridMaker
+from modem_core.hookspecs import hookimpl
+from modem_core.grids.refined import Refined
+from modem_core.grids.tensor import Tensor, TensorGrid
+
+__all__ = ["TensorGrid"]
+
+CONTRACT = 1
+
+
+@hookimpl
+def modem_grids() -> list[type[GridMaker]]:
+    return [Tensor, Refined]

@@ -1,0 +1,89 @@
+"""The plugin contract.
+
+A plugin is a module, named by an entry point of the group `modem.plugins`, that states the version of the
+contract it was written for and implements any of these hooks:
+
+    from modem_core.hookspecs import hookimpl
+
+    CONTRACT = 1
+
+    @hookimpl
+    def modem_searches():
+        return [SteepestDescent]
+
+Each hook returns classes derived from its base in `modem_core.contracts`.
+"""
+
+from collections.abc import Sequence
+
+import pluggy
+
+from modem_core import contracts
+
+__all__ = ["CONTRACT", "hookimpl"]
+
+CONTRACT = 1
+"""The newest version of the contract that this core knows. It honours all earlier ones."""
+
+hookspec = pluggy.HookspecMarker("modem")
+hookimpl = pluggy.HookimplMarker("modem")
+
+
+@hookspec
+def modem_methods() -> Sequence[type[contracts.Method]]:
+    """EM methods: the operator, the sources and the sampling of the fields."""
+
+
+@hookspec
+def modem_functionals() -> Sequence[type[contracts.DataFunctional]]:
+    """Data types: local formulas from fields to data."""
+
+
+@hookspec
+def modem_grids() -> Sequence[type[contracts.GridMaker]]:
+    """Grids for the model, or for the forward problem of one survey."""
+
+
+@hookspec
+def modem_solvers() -> Sequence[type[contracts.Solver]]:
+    """Solvers of S e = b and of its transpose."""
+
+
+@hookspec
+def modem_mappings() -> Sequence[type[contracts.ModelMapping]]:
+    """Model mappings π, from parameters to properties, with Π, Πᵀ and the second derivative."""
+
+
+@hookspec
+def modem_covariances() -> Sequence[type[contracts.Covariance]]:
+    """Prior covariances of the parameters."""
+
+
+@hookspec
+def modem_searches() -> Sequence[type[contracts.Search]]:
+    """Search algorithms."""
+
+
+@hookspec
+def modem_schedulers() -> Sequence[type[contracts.Scheduler]]:
+    """Ways to deal the solves to workers."""
+
+
+@hookspec
+def modem_model_formats() -> Sequence[type[contracts.ModelFormat]]:
+    """File formats of models."""
+
+
+@hookspec
+def modem_data_formats() -> Sequence[type[contracts.DataFormat]]:
+    """File formats of data."""
+
+
+@hookspec
+def modem_observers() -> Sequence[type[contracts.Observer]]:
+    """Observers of a running inversion."""
+
+
+@hookspec
+def modem_examples() -> Sequence[type[contracts.Example]]:
+    """Ready runs for `modem example`."""

@@ -1,0 +1,12 @@
+"""Built-in observers of a run."""
+
+from modem_core.contracts import Observer
+from modem_core.hookspecs import hookimpl
+
+
+CONTRACT = 1
+
+
+@hookimpl
+def modem_observers() -> list[type[Observer]]:
+    return []

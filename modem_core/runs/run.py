@@ -1,0 +1,156 @@
+"""A run: all its components, chosen and checked, and the problem that they make together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from modem_core.contracts import (
+    Array,
+    Covariance,
+    CovarianceRoot,
+    DataFormat,
+    Model,
+    ModelFormat,
+    ModelMapping,
+    Observer,
+    Parametrisation,
+    Scheduler,
+    Search,
+    Survey,
+)
+from modem_core.engine.dataset import Dataset
+from modem_core.engine.simulation import Simulation
+from modem_core.engine.whitened import Whitened
+from modem_core.errors import InputError
+from modem_core.maps import Chain, Linearisation, Map
+from modem_core.runs.misfit import Misfit
+from modem_core.runs.runfile import RunFile
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What `load` returns."""
+
+    prior: Model
+    start: Model
+    datasets: Sequence[Dataset]
+    mappings: Sequence[ModelMapping]
+    """From the physical side inwards."""
+    covariance: Covariance
+    misfit: Misfit
+    search: Search
+    scheduler: Scheduler
+    observers: Sequence[Observer]
+    folder: Path
+    model_format: ModelFormat
+    """The format of the model that the run writes; likewise `data_formats`, one per survey."""
+    data_formats: Sequence[DataFormat]
+    uncertainty: Any
+    """The `[uncertainty]` table."""
+    file: RunFile
+
+    @property
+    def surveys(self) -> list[Survey]:
+        return [dataset.survey for dataset in self.datasets]
+
+    @cached_property
+    def parametrisation(self) -> Parametrisation:
+        """All mappings in one: from the parameters m to the model's vector."""
+        steps: list[Parametrisation] = []
+        with self.file.blaming(("mapping",)):
+            for mapping in self.mappings:
+                steps.append(mapping.parametrise(steps[-1].parameters if steps else self.prior))
+
+        def encode(model: Model) -> Array:
+            for step in steps:
+                model = step.parameters.with_vector(step.encode(model))
+            return model.vector
+
+        return Parametrisation(steps[-1].parameters, Chain(*(step.map for step in steps[::-1])), encode)
+
+    @cached_property
+    def root(self) -> CovarianceRoot:
+        """C^½"""
+        parameters = self.parametrisation.parameters
+        with self.file.blaming(("covariance",)):
+            return self.covariance.root(parameters, self.prior)
+
+    @cached_property
+    def to_properties(self) -> Map:
+        """From the rough model x to the model's vector."""
+        return Chain(_Smoothing(self.root, self.parametrisation.parameters.vector), self.parametrisation.map)
+
+    def like_prior(self, model: Model | None) -> Model:
+        """Return a model (by default the start model) with the prior's grid and properties, in its order."""
+        if model is None:
+            return self.start
+        prior = self.prior
+        if not prior.grid.matches(model.grid):
+            mine, theirs = ("×".join(map(str, each.grid.shape)) for each in (model, prior))
+            raise InputError(f"the model's grid ({mine} cells) is not that of the prior ({theirs} cells)")
+        for mapping in self.mappings:
+            model = mapping.complete(model, self.surveys)
+        if set(model.properties) != set(prior.properties):
+            mine, theirs = (", ".join(each.properties) for each in (model, prior))
+            raise InputError(f"the model has {mine}, but the prior has {theirs}")
+        return Model(prior.grid, {name: model.properties[name] for name in prior.properties}, prior.notes)
+
+    def rough(self, model: Model) -> Array:
+        """Return the x of a model: m = m_prior + C^½ x."""
+        parameters = self.parametrisation.parameters
+        if model is self.prior:
+            return np.zeros(parameters.size)
+        change = self.parametrisation.encode(model) - parameters.vector
+        return (self.root.roughen or _roughen_by_iteration(self.root))(change)
+
+    def advice(self) -> list[str]:
+        """The methods' warnings about grids and sites."""
+        return [
+            sentence
+            for each in self.datasets
+            for sentence in each.method.advise(each.forward_model(self.start)[0], each.survey)
+        ]
+
+    def simulation(self) -> closing[Simulation]:
+        """Start the workers, for a `with` block."""
+        return closing(Simulation(self.prior, self.datasets, self.scheduler))
+
+    @contextmanager
+    def objective(self) -> Iterator[Whitened]:
+        """Start the workers and yield the whitened problem."""
+        to_properties, size = self.to_properties, self.parametrisation.parameters.size
+        with self.simulation() as simulation:
+            yield self.misfit.objective(simulation, to_properties, size)
+
+    def write_predicted(self, predicted: Sequence[Survey]) -> None:
+        """Write `predicted.dat`, `predicted-2.dat`, … into the run's folder."""
+        for number, (dataset, form, survey) in enumerate(
+            zip(self.datasets, self.data_formats, predicted, strict=True), start=1
+        ):
+            name = "predicted.dat" if number == 1 else f"predicted-{number}.dat"
+            form.write(self.folder / name, dataset.method, survey)
+
+
+class _Smoothing:
+    def __init__(self, root: CovarianceRoot, prior: Array) -> None:
+        self.root, self.prior = root, prior
+
+    def linearise(self, x: Array) -> Linearisation:
+        return Linearisation(self.prior + self.root.smooth(x), self.root.smooth, self.root.transpose)
+
+
+def _roughen_by_iteration(root: CovarianceRoot) -> Callable[[Array], Array]:
+    def roughen(change: Array) -> Array:
+        shape = (len(change), len(change))
+        operator = scipy.sparse.linalg.LinearOperator(shape, root.smooth, root.transpose, dtype=float)
+        return scipy.sparse.linalg.lsqr(operator, change, atol=1e-8, btol=1e-8, iter_lim=1000)[0]
+
+    return roughen

@@ -1,0 +1,123 @@
+"""Reading a TOML run file, and blaming the right line of it."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from modem_core.errors import InputError
+from modem_core.registry import KINDS, Registry, suggest
+
+Place = tuple[str | int, ...]
+"""A path of keys and list positions: ('survey', 0, 'data')."""
+
+Table = TypeVar("Table", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class RunFile:
+    """The text of a run file. Settings given in Python have no path and no text."""
+
+    registry: Registry
+    path: Path | None = None
+    text: str = ""
+
+    @classmethod
+    def read(cls, path: Path, registry: Registry) -> RunFile:
+        try:
+            raw = path.read_bytes()
+            wide = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
+            return cls(registry, path, raw.decode("utf-16" if wide else "utf-8-sig"))
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", path) from error
+        except UnicodeDecodeError as error:
+            raise InputError("save it as UTF-8", path, raw[: error.start].count(b"\n") + 1) from error
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent if self.path else Path()
+
+    def tables(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads(self.text)
+        except tomllib.TOMLDecodeError as error:
+            cause, _, where = str(error).partition(" (at ")
+            line = re.match(r"line (\d+)", where)
+            number = int(line[1]) if line else len(self.text.splitlines())
+            raise InputError(f"not valid TOML: {cause[:1].lower()}{cause[1:]}", self.path, number) from error
+
+    def line(self, place: Place) -> int | None:
+        """The line that sets `place`, or else the nearest table or key around it."""
+        table: Place = ()
+        repeats: dict[str, int] = {}
+        best, depth = None, 0
+        for number, text in enumerate(self.text.splitlines(), start=1):
+            if header := re.match(r"\s*\[(\[?)\s*([A-Za-z_][\w.]*)\s*\]", text):
+                name, *inner = header[2].split(".")
+                if header[1] and not inner:
+                    repeats[name] = repeats.get(name, -1) + 1
+                here = table = (name, *([repeats[name]] if name in repeats else []), *inner)
+            elif key := re.match(r"\s*([\w.-]+)\s*=", text):
+                here = (*table, *key[1].split("."))
+            else:
+                continue
+            if len(here) > depth and here == place[: len(here)]:
+                best, depth = number, len(here)
+        return best
+
+    def fault(self, place: Place, cause: str) -> InputError:
+        return InputError(cause, self.path, self.line(place))
+
+    @contextmanager
+    def blaming(self, place: Place) -> Iterator[None]:
+        """Charge to `place` any bad input that names no file of its own."""
+        try:
+            yield
+        except InputError as error:
+            if error.path is not None:
+                raise
+            raise self.fault(place, error.cause) from error
+
+    def validate(self, record: type[Table], values: Any, place: Place, others: tuple[str, ...] = ()) -> Table:
+        """Return `values` as a typed record. `others` are further keys that its table may have."""
+        try:
+            return record.model_validate(values, context={"folder": self.folder})
+        except ValidationError as error:
+            # A misspelt key also makes the right one missing; the spelling is the cause.
+            first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+            at = (*place, *first["loc"])
+            table, key = at[0] if at else "", next((part for part in at[::-1] if isinstance(part, str)), "")
+            if first["type"] == "extra_forbidden":
+                known = [*others, *record.model_fields]
+                where = f"key '{key}' in [{table}]" if place else f"table or key '{key}'"
+                cause = f"unknown {where}{suggest(key, known)}; known: {', '.join(known)}"
+            elif first["type"] == "missing":
+                cause = f"[{table}] needs the key '{key}'" if place else f"the table [{key}] is missing"
+            else:
+                message = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+                cause = f"{key}: {message[:1].lower()}{message[1:]}"
+            raise self.fault(at, cause) from error
+
+    def choose(self, base: type, choice: Any, place: Place, default: str | None = None) -> Any:
+        """Return the component for a name, or for a table of `name` and options. Objects pass as they are."""
+        if choice is None or isinstance(choice, str):
+            choice = {} if choice is None else {"name": choice}
+        if not isinstance(choice, Mapping):
+            if isinstance(choice, int | float | list):
+                raise self.fault(place, f"expected the name of a {KINDS[base]}, or a table with its `name`")
+            return choice
+        options = dict(choice)
+        name = options.pop("name", default)
+        if not isinstance(name, str):
+            names = ", ".join(self.registry.entries(base))
+            raise self.fault((*place, "name"), f"the {KINDS[base]} needs a `name`, one of: {names}")
+        with self.blaming((*place, "name")):
+            component = self.registry.find(base, name)
+        return self.validate(component, options, place, others=("name",))

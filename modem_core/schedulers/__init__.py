@@ -1,0 +1,13 @@
+"""Built-in schedulers."""
+
+from modem_core.contracts import Scheduler
+from modem_core.hookspecs import hookimpl
+from modem_core.schedulers.automatic import Automatic
+from modem_core.schedulers.serial import Serial
+
+CONTRACT = 1
+
+
+@hookimpl
+def modem_schedulers() -> list[type[Scheduler]]:
+    return [Automatic, Serial]

@@ -1,0 +1,12 @@
+"""Built-in solvers."""
+
+from modem_core.contracts import Solver
+from modem_core.hookspecs import hookimpl
+from modem_core.solvers.direct import Direct
+
+CONTRACT = 1
+
+
+@hookimpl
+def modem_solvers() -> list[type[Solver]]:
+    return [Direct]

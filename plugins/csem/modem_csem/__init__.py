@@ -1,0 +1,3 @@
+"""Controlled-source EM."""
+
+CONTRACT = 1

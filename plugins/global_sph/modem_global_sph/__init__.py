@@ -1,0 +1,3 @@
+"""Global induction on the sphere."""
+
+CONTRACT = 1

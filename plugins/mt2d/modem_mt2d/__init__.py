@@ -1,0 +1,3 @@
+"""2-D magnetotellurics."""
+
+CONTRACT = 1

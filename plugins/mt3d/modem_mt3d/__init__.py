@@ -1,0 +1,3 @@
+"""3-D magnetotellurics."""
+
+CONTRACT = 1
