@@ -1,0 +1,155 @@
+"""The two halves of a V-cycle on one level, each a single pass over the rows.
+
+Relaxation, residual and transfer follow each other a row or two apart, so a row is fetched from
+main memory once per pass. `ascend` is the transpose of `descend`, which keeps the cycle symmetric.
+"""
+
+import numpy as np
+
+from modem_core.numerics.multigrid.krylov import row_products
+from modem_core.numerics.multigrid.layout import (
+    EX,
+    EY,
+    Array,
+    Lines,
+    Operator,
+    Weights,
+    kernel,
+    routine,
+)
+from modem_core.numerics.multigrid.simd import constant, load, store
+from modem_core.numerics.multigrid.smoother import STAGES, relax
+from modem_core.numerics.multigrid.stencil import defect, first_column
+
+
+@routine
+def _clear(row: Array) -> None:
+    for c in range(row.shape[0]):
+        for b in range(row.shape[1]):
+            for j in range(row.shape[2]):
+                store(row, c, b, j, 0.0)
+
+
+@routine
+def _restrict(fine: Array, i: int, c: int, x: Weights, y: Weights, coarse: Array) -> None:
+    """Add component c of fine row i, given as fine[block, j - first column], to the coarse rows."""
+    along_x, along_y, first = int(c == EX), int(c == EY), first_column(c)
+    parent = x.parent[along_x, i]
+    near, far = x.from_parents[along_x, i, 0], x.from_parents[along_x, i, 1]
+    for b in range(coarse.shape[2]):
+        for j in range(first, coarse.shape[3] - 1):
+            n = constant(y.child, along_y, j) - first
+            value = constant(y.from_children, along_y, j, 0) * load(fine, b, n)
+            value += constant(y.from_children, along_y, j, 1) * load(fine, b, n + 1)
+            value += constant(y.from_children, along_y, j, 2) * load(fine, b, n + 2)
+            store(coarse, parent, c, b, j, load(coarse, parent, c, b, j) + near * value)
+            if far != 0:
+                store(coarse, parent + 1, c, b, j, load(coarse, parent + 1, c, b, j) + far * value)
+
+
+@routine
+def _interpolate(coarse: Array, i: int, x: Weights, y: Weights, fine: Array) -> None:
+    """Add the coarse correction to fine row i."""
+    for c in range(4):
+        along_x, along_y = int(c == EX), int(c == EY)
+        parent = x.parent[along_x, i]
+        near, far = x.from_parents[along_x, i, 0], x.from_parents[along_x, i, 1]
+        for b in range(fine.shape[2]):
+            for j in range(fine.shape[3] - 1):
+                n = constant(y.parent, along_y, j)
+                left = constant(y.from_parents, along_y, j, 0)
+                right = constant(y.from_parents, along_y, j, 1)
+                value = left * load(coarse, parent, c, b, n) + right * load(coarse, parent, c, b, n + 1)
+                value = load(fine, i, c, b, j) + near * value
+                if far != 0:
+                    value += far * (
+                        left * load(coarse, parent + 1, c, b, n)
+                        + right * load(coarse, parent + 1, c, b, n + 1)
+                    )
+                store(fine, i, c, b, j, value)
+
+
+@kernel
+def coarsen_admittance(fine: Array, x: Weights, y: Weights, coarse: Array) -> None:
+    """The lumped Galerkin mass, into a zeroed array: weights along an edge enter squared."""
+    for i in range(fine.shape[0] - 1):
+        for c in range(3):
+            along_x, along_y = int(c == EX), int(c == EY)
+            for j in range(fine.shape[3] - 1):
+                for corner in range(4):
+                    di, dj = corner // 2, corner % 2
+                    wx, wy = x.from_parents[along_x, i, di], y.from_parents[along_y, j, dj]
+                    weight = wx * wy * (wx if along_x else 1.0) * (wy if along_y else 1.0)
+                    if weight == 0:
+                        continue
+                    p, q = x.parent[along_x, i] + di, y.parent[along_y, j] + dj
+                    for b in range(fine.shape[2]):
+                        share = weight * load(fine, i, c, b, j)
+                        store(coarse, p, c, b, q, load(coarse, p, c, b, q) + share)
+
+
+@kernel
+def descend(
+    operator: Operator,
+    lines: Lines,
+    x: Weights,
+    y: Weights,
+    e: Array,
+    source: Array,
+    coarse_source: Array,
+    work: Array,
+    step: complex,
+) -> None:
+    """Relax from zero into `e`, and restrict the residual unless `coarse_source` is empty.
+
+    First `step` times the old content of `e` is added to `source`. That is the residual update
+    of conjugate gradients, done here to save a pass over memory.
+    """
+    rows = e.shape[0] - 1
+    cleared = 0
+    for i in range(-1, rows + 1):
+        if i + 1 < rows:
+            if step != 0:
+                for c in range(4):
+                    for b in range(e.shape[2]):
+                        for j in range(e.shape[3]):
+                            change = step * load(e, i + 1, c, b, j)
+                            store(source, i + 1, c, b, j, load(source, i + 1, c, b, j) + change)
+            _clear(e[i + 1])
+        if 0 <= i < rows:
+            for stage in range(len(STAGES)):
+                relax(operator, lines, e, source, i, stage, work)
+        if i > 0 and coarse_source.size:
+            while cleared <= x.parent[0, i - 1] + 1:
+                _clear(coarse_source[cleared])
+                cleared += 1
+            for c in range(4 if i > 1 else 1):
+                defect(operator, e, source[i - 1, c], i - 1, c, first_column(c), np.intp(1), work)
+                _restrict(work, i - 1, c, x, y, coarse_source)
+
+
+@kernel
+def ascend(
+    operator: Operator,
+    lines: Lines,
+    x: Weights,
+    y: Weights,
+    e: Array,
+    source: Array,
+    coarse_e: Array,
+    work: Array,
+    products: Array,
+) -> None:
+    """Add the coarse correction, unless it is empty, and relax.
+
+    Unless `products` is empty, its row i receives that row's share of sourceᵀ e and sourceᴴ e.
+    """
+    rows = e.shape[0] - 1
+    for i in range(rows, -1, -1):
+        if i > 0 and coarse_e.size:
+            _interpolate(coarse_e, i - 1, x, y, e)
+        if i < rows:
+            for stage in range(len(STAGES) - 1, -1, -1):
+                relax(operator, lines, e, source, i, stage, work)
+            if products.size:
+                products[i, 0], products[i, 1] = row_products(source[i], e[i])

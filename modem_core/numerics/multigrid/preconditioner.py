@@ -1,0 +1,117 @@
+"""One V-cycle in single precision: its arrays, and the order in which the kernels run."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from modem_core.numerics.multigrid.cycle import ascend, coarsen_admittance, descend
+from modem_core.numerics.multigrid.hierarchy import (
+    Grid,
+    coarsen,
+    horizontal_metric,
+    vertical_metric,
+)
+from modem_core.numerics.multigrid.layout import (
+    Array,
+    Lines,
+    Operator,
+    aligned_zeros,
+    whole_vectors,
+)
+from modem_core.numerics.multigrid.packing import pack
+from modem_core.numerics.multigrid.simd import WIDTH
+from modem_core.numerics.multigrid.smoother import factor_lines
+
+_NO_FIELD = np.zeros((0,) * 6, np.float32)
+_NO_PRODUCTS = np.zeros((0, 2), complex)
+
+# Raises an insulator into the range of single precision. Air at a period of a day is above 1e-21.
+_LEAST_ADMITTANCE = 1e-28
+
+
+def _operator(hx: Array, hy: Array, hz: Array, has_permittivity: bool, dtype: DTypeLike) -> Operator:
+    item = (2, WIDTH) if has_permittivity else (WIDTH,)
+    return Operator(
+        horizontal_metric(hx, dtype),
+        horizontal_metric(hy, dtype),
+        vertical_metric(hz, dtype),
+        aligned_zeros((len(hx) + 1, 3, whole_vectors(len(hz) + 1), len(hy) + 1, *item), dtype),
+    )
+
+
+class Level:
+    """The operator and line factors of one grid."""
+
+    def __init__(self, grid: Grid, hz: Array, has_permittivity: bool) -> None:
+        nx, ny, blocks = len(grid.hx), len(grid.hy), whole_vectors(len(hz) + 1)
+        slots = 2 * WIDTH * whole_vectors((ny + 1) // 2)
+        self.field_shape = (nx + 1, 4, blocks, ny + 1, 2, WIDTH)
+        self.work_shape = (blocks + 1, slots + 2, 2, WIDTH)
+        self.operator = _operator(grid.hx, grid.hy, hz, has_permittivity, np.float32)
+        item = self.operator.admittance.shape[4:]
+        self.lines = Lines(
+            aligned_zeros((nx, 2, blocks, slots, 2, WIDTH)),
+            aligned_zeros((blocks, slots, WIDTH)),
+            aligned_zeros((nx, blocks, slots, *item)),
+            aligned_zeros((nx, blocks, slots, *item)),
+        )
+        thickness = np.pad(hz, (0, blocks * WIDTH - len(hz))).reshape(blocks, WIDTH, 1)
+        self.lines.edge_resistance[:] = np.tile(thickness, (1, slots // WIDTH, 1))
+        self.weights = grid.x_weights, grid.y_weights
+
+
+class Hierarchy:
+    """The operator on all levels. It is only read while solving, so threads may share it."""
+
+    def __init__(self, hx: Array, hy: Array, hz: Array, *, has_permittivity: bool) -> None:
+        self.layers, self.has_permittivity = len(hz), has_permittivity
+        self.levels = [Level(grid, hz, has_permittivity) for grid in coarsen(hx, hy)]
+        self.exact = _operator(hx, hy, hz, has_permittivity, np.float64)
+
+    def prepare(self, mass: Array) -> None:
+        admittance = self.exact.admittance
+        with_parts = admittance if self.has_permittivity else admittance[..., None, :]
+        pack(mass, self.layers, -1j, _LEAST_ADMITTANCE, with_parts)
+        self.levels[0].operator.admittance[:] = admittance
+        for fine, coarse in pairwise(self.levels):
+            coarse.operator.admittance.fill(0)
+            coarsen_admittance(fine.operator.admittance, *fine.weights, coarse.operator.admittance)
+        for level in self.levels:
+            lines = level.lines
+            for factors in (lines.edge_ratio, lines.node_ratio, lines.node_resistance):
+                factors.fill(0)
+            factor_lines(level.operator, lines)
+
+
+class Cycle:
+    """Work space for applying a preconditioner: from `residual` to `correction`."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        levels = hierarchy.levels
+        sources = [aligned_zeros(level.field_shape) for level in levels] + [_NO_FIELD]
+        fields = [aligned_zeros(level.field_shape) for level in levels] + [_NO_FIELD]
+        self.residual, self.correction = sources[0], fields[0]
+        self.work = aligned_zeros(levels[0].work_shape)
+        self._products = np.zeros((len(self.residual), 2), complex)
+        self._arrays = [*sources, *fields, self.work]
+        self._down, self._up = [], []
+        for n, level in enumerate(levels):
+            common = (level.operator, level.lines, *level.weights, fields[n], sources[n])
+            self._down.append((*common, sources[n + 1], self.work))
+            self._up.append((*common, fields[n + 1], self.work, _NO_PRODUCTS if n else self._products))
+
+    def clear(self) -> None:
+        """Remove what a failed solve left in the padding, which no kernel resets."""
+        for array in self._arrays:
+            array.fill(0)
+
+    def run(self, step: complex = 0j) -> tuple[complex, complex]:
+        """Add step × correction to the residual r and precondition it. Returns rᵀ z and rᴴ z."""
+        for arguments in self._down:
+            descend(*arguments, step)
+            step = 0j
+        for up_arguments in reversed(self._up):
+            ascend(*up_arguments)
+        plain, conjugated = self._products.sum(axis=0).tolist()
+        return plain, conjugated
