@@ -85,5 +85,10 @@ def modem_observers() -> Sequence[type[contracts.Observer]]:
 
 
 @hookspec
+def modem_plots() -> Sequence[type[contracts.Plot]]:
+    """Figures for `modem plot`."""
+
+
+@hookspec
 def modem_examples() -> Sequence[type[contracts.Example]]:
     """Ready runs for `modem example`."""

@@ -6,6 +6,7 @@ from modem_core.contracts.method import DataFormat, Method
 from modem_core.contracts.model import AIR_CONDUCTIVITY, AIR_LIMIT, Grid, GridMaker, Model, ModelFormat
 from modem_core.contracts.output import Example, Observer, Progress
 from modem_core.contracts.parameters import Covariance, CovarianceRoot, ModelMapping, Parametrisation
+from modem_core.contracts.plots import Axis, Fit, Mappable, Plot, Scene
 from modem_core.contracts.scheduling import Job, Reply, Scheduler, Task, Team, Worker
 from modem_core.contracts.search import Objective, Point, Search, SearchState
 from modem_core.contracts.survey import DataFunctional, Datum, Receiver, Site, Survey, Transmitter
@@ -15,6 +16,7 @@ __all__ = [
     "AIR_CONDUCTIVITY",
     "AIR_LIMIT",
     "Array",
+    "Axis",
     "Component",
     "Coupling",
     "Covariance",
@@ -23,11 +25,13 @@ __all__ = [
     "DataFunctional",
     "Datum",
     "Example",
+    "Fit",
     "Grid",
     "GridMaker",
     "InputPath",
     "Inverse",
     "Job",
+    "Mappable",
     "Method",
     "Model",
     "ModelFormat",
@@ -37,11 +41,13 @@ __all__ = [
     "Operator",
     "Options",
     "Parametrisation",
+    "Plot",
     "Point",
     "Progress",
     "Reading",
     "Receiver",
     "Reply",
+    "Scene",
     "Scheduler",
     "Search",
     "SearchState",

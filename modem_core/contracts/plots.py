@@ -1,0 +1,76 @@
+"""Figures, and what they are drawn from."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
+
+from modem_core.contracts.component import Component
+from modem_core.contracts.model import Model
+from modem_core.contracts.survey import Survey
+from modem_core.jet import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The data of one survey, and a model's prediction of them if there is one."""
+
+    method: str
+    observed: Survey
+    predicted: Array | None = None
+    """Like `observed.values`."""
+
+
+@dataclass(frozen=True)
+class Scene:
+    """All that is known of a run, or of loose model and data files. Any part may be missing."""
+
+    model: Model | None = None
+    fits: Sequence[Fit] = ()
+    truth: Model | None = None
+    """A model to show beside `model`, such as the one that synthetic data came from."""
+    history: Mapping[str, Array] = field(default_factory=dict)
+    """Per iteration: `iteration`, `rms`, `trade_off`, and `survey_rms` with one column per survey."""
+    uncertainty: Mapping[str, Array] = field(default_factory=dict)
+    """The arrays that `modem uncertainty` stores."""
+
+    def fits_of(self, *methods: str) -> list[Fit]:
+        return [fit for fit in self.fits if fit.method in methods]
+
+
+class Plot(Component):
+    """A kind of figure, for `modem plot`. Import matplotlib only inside `draw`."""
+
+    @abstractmethod
+    def applies(self, scene: Scene) -> bool:
+        """Whether the scene holds what this plot needs."""
+
+    @abstractmethod
+    def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
+        """Yield figures, each with a label that tells it from the others; a single one needs none ("")."""
+
+
+class Axis(NamedTuple):
+    """One direction of a grid, as maps show it."""
+
+    name: str
+    """`depth`, or the attribute of a receiver that is its place along this axis, such as `longitude`."""
+    unit: str
+    """As CF spells it: `m`, `degrees_east`, `degrees_north`."""
+    walls: Array
+    """The coordinates of the cell walls, in the order of the cells."""
+    dimension: int
+    """Which index of a model's arrays runs along it."""
+
+
+@runtime_checkable
+class Mappable(Protocol):
+    """A `Grid` with this method has coordinates in reports and netCDF files. Others show cell numbers."""
+
+    def map_axes(self) -> tuple[Axis, Axis, Axis]:
+        """The axes that run to the right, upwards, and into the page."""

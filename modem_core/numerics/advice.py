@@ -1,0 +1,147 @@
+"""Warnings about a rectangular grid and the sites in it, for `Method.advise`.
+
+They are printed before every run, so each threshold is set where results suffer, not where taste differs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from modem_core.contracts import AIR_LIMIT, Array, Model, Survey
+from modem_core.grids import TensorGrid
+
+__all__ = ["grid_advice", "skin_depth"]
+
+_MU0 = 4e-7 * np.pi
+_SEA_WATER = (2.5, 5.0)  # S/m
+_SLACK = 0.01  # m; files round the widths of cells and the positions of sites
+
+
+def skin_depth(conductivity: Array | float, period: Array | float) -> Array:
+    """In m, for S/m and seconds."""
+    return np.sqrt(period / (np.pi * _MU0 * np.asarray(conductivity)))
+
+
+def grid_advice(prior: Model, survey: Survey, *, plane_wave: bool = True) -> list[str]:
+    """Return a sentence for each fault of the grid. A grid with one cell along x is taken as 2-D.
+
+    Without `plane_wave` the sources are local: receivers may then float, fly or share a cell, and the
+    fields die away with distance however shallow the grid is.
+    """
+    grid = prior.grid
+    if not isinstance(grid, TensorGrid):
+        return []
+    sites = _Sites(prior, grid, survey)
+    sentences = [sites.outside()]
+    if plane_wave:
+        sentences += [sites.in_air(), sites.in_water(), sites.sharing()]
+    if sites.grounded.any():
+        sentences += [sites.thick_cells(0.5 if plane_wave else 1.0)]
+        sentences += [sites.thin_padding(), sites.shallow()] if plane_wave else []
+    return [sentence for sentence in sentences if sentence]
+
+
+class _Sites:
+    """The receivers of a survey, each with the column of cells that it stands in."""
+
+    def __init__(self, prior: Model, grid: TensorGrid, survey: Survey) -> None:
+        self.grid = grid
+        self.names = np.array([site.name for site in survey.receivers])
+        self.places = np.array([(site.x, site.y, site.z) for site in survey.receivers])
+        self.across = [1] if grid.shape[0] == 1 else [0, 1]
+
+        periods = np.array([each.period for each in survey.transmitters])[survey.transmitter]
+        self.shortest, self.longest = np.full(len(self.names), np.inf), periods.max()
+        np.minimum.at(self.shortest, survey.receiver, periods)
+
+        i, j, self.layer = grid.cells(self.places + np.array([0, 0, _SLACK]))
+        self.column = i * grid.shape[1] + j
+        self.beneath = prior.conductivity[i, j]
+        self.conductivity = prior.conductivity[i, j, self.layer]
+
+        nodes = grid.nodes
+        self.beyond = self.places[:, 2] > nodes[2][-1]
+        for axis in self.across:
+            self.beyond |= (self.places[:, axis] < nodes[axis][0]) | (self.places[:, axis] > nodes[axis][-1])
+        aloft = (self.conductivity < AIR_LIMIT) | (self.places[:, 2] < nodes[2][0] - _SLACK)
+        self.aloft = aloft & ~self.beyond
+        self.grounded = ~aloft & ~self.beyond
+
+    def outside(self) -> str:
+        return _about(self.names[self.beyond], "outside the grid")
+
+    def in_air(self) -> str:
+        return _about(self.names[self.aloft], "in the air; z is the depth of the ground, positive down")
+
+    def in_water(self) -> str:
+        water = (self.beneath >= _SEA_WATER[0]) & (self.beneath <= _SEA_WATER[1])
+        open_sea = np.cumprod(water | (self.beneath < AIR_LIMIT), axis=1)
+        afloat = (open_sea.sum(axis=1) > self.layer) & ~open_sea.all(axis=1) & self.grounded
+        return _about(self.names[afloat], "in the sea, above the sea floor")
+
+    def sharing(self) -> str:
+        """Two sites in a column cannot be given different static shifts. Twins at one place do not count."""
+        places = self.places[self.grounded][:, self.across]
+        kept = np.flatnonzero(self.grounded)[np.sort(np.unique(places, axis=0, return_index=True)[1])]
+        shared = np.bincount(self.column[kept])[self.column[kept]] > 1
+        return _about(
+            self.names[kept[shared]], "in a cell with another site; narrower cells would fit them better"
+        )
+
+    def thick_cells(self, limit: float) -> str:
+        skin = skin_depth(self.conductivity, self.shortest)
+        ratio = np.where(self.grounded, self.grid.dz[self.layer] / skin, 0)
+        worst = int(np.argmax(ratio))
+        if ratio[worst] <= limit:
+            return ""
+        return (
+            f"the layer under site {self.names[worst]} is {_length(self.grid.dz[self.layer[worst]])} thick, but "
+            f"the skin depth at {self.shortest[worst]:.3g} s is only {_length(skin[worst])}; "
+            f"make it {_length(skin[worst] / 4)} or less"
+        )
+
+    def _skin_depths_down(self) -> tuple[Array, Array]:
+        """For a typical site: depths below it, and the skin depths at the longest period down to each."""
+        below = np.arange(self.grid.shape[2]) >= self.layer[self.grounded, None]
+        thickness = self.grid.dz * below
+        steps = thickness / skin_depth(self.beneath[self.grounded], self.longest)
+        typical = np.argsort(steps.sum(axis=1))[len(steps) // 2]
+        return np.r_[0, np.cumsum(thickness[typical])], np.r_[0, np.cumsum(steps[typical])]
+
+    def thin_padding(self) -> str:
+        """Anomalous fields die away over a skin depth or over the size of the survey, whichever is less."""
+        places, nodes = self.places[self.grounded], self.grid.nodes
+        margin = min(
+            min(places[:, axis].min() - nodes[axis][0], nodes[axis][-1] - places[:, axis].max())
+            for axis in self.across
+        )
+        depths, decay = self._skin_depths_down()
+        reach = min(np.interp(1, decay, depths), np.ptp(places[:, self.across], axis=0).max())
+        if margin >= reach / 4:
+            return ""
+        return (
+            f"the grid ends {_length(margin)} from the outermost site; "
+            f"pad it to about {_length(reach)} for the period of {self.longest:.4g} s"
+        )
+
+    def shallow(self) -> str:
+        depths, decay = self._skin_depths_down()
+        if decay[-1] >= 1:
+            return ""
+        return (
+            f"the grid ends {_length(depths[-1])} down, only {decay[-1]:.2f} skin depths at "
+            f"{self.longest:.4g} s; the data sense deeper than that"
+        )
+
+
+def _about(names: Sequence[str] | Array, fault: str) -> str:
+    if len(names) <= 1:
+        return f"site {names[0]} is {fault}" if len(names) else ""
+    more = f" and {len(names) - 6} more" if len(names) > 6 else ""
+    return f"sites {', '.join(names[:6])}{more} are {fault}"
+
+
+def _length(metres: float) -> str:
+    return f"{metres:.3g} m" if metres < 999.5 else f"{float(f'{metres / 1000:.3g}'):g} km"

@@ -1,0 +1,138 @@
+"""The look that all figures share. Importing this module does not import matplotlib."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from modem_core.contracts import AIR_LIMIT, Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "COLOURS",
+    "OBSERVED",
+    "RESISTIVITY",
+    "colour_bar",
+    "pages",
+    "panels",
+    "resistivity",
+    "resistivity_colours",
+    "resistivity_range",
+    "styled",
+]
+
+Item = TypeVar("Item")
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+"""For curves. Okabe and Ito's set, which colour-blind readers can tell apart."""
+
+OBSERVED: dict[str, Any] = {"fmt": "o", "markersize": 2.8, "markerfacecolor": "white", "elinewidth": 0.6}
+"""Keywords of `errorbar` for observed data. Predictions are plain lines of the same colour."""
+
+RESISTIVITY = "Resistivity (Ωm)"
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "figure.titlesize": 9,
+    "figure.labelsize": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.1,
+    "lines.markeredgewidth": 0.7,
+    "savefig.dpi": 200,
+    "savefig.bbox": "tight",
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Fonts and lines for print. `modem plot` draws and saves every figure inside this."""
+    import matplotlib
+    from matplotlib.rcsetup import cycler
+
+    with matplotlib.rc_context({**_SETTINGS, "axes.prop_cycle": cycler("color", COLOURS)}):
+        yield
+
+
+def panels(
+    count: int, columns: int = 3, size: tuple[float, float] = (2.4, 2.2), **shared: Any
+) -> tuple[Figure, list[Any]]:
+    """Return a figure and its `count` axes, row by row, each `size` inches. `shared` goes to `subplots`."""
+    from matplotlib.figure import Figure
+
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure((size[0] * columns + 0.6, size[1] * rows + 0.4), layout="compressed")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
+    for index in range(count, len(axes)):
+        axes[index].remove()
+        axes[index - columns].tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def pages(items: Sequence[Item], per_page: int) -> Iterator[tuple[str, Sequence[Item]]]:
+    """Split what would crowd one figure, with labels that sort in order."""
+    count = -(-len(items) // per_page)
+    for page in range(count):
+        label = f"{page + 1:0{len(str(count))}}" if count > 1 else ""
+        yield label, items[page * per_page : (page + 1) * per_page]
+
+
+def resistivity(conductivity: Array) -> Array:
+    """Return Ωm, with NaN in the air so that it is left blank."""
+    return np.where(conductivity < AIR_LIMIT, np.nan, 1 / np.maximum(conductivity, AIR_LIMIT))
+
+
+def resistivity_range(*values: Array) -> tuple[float, float]:
+    """Colour limits in Ωm that hold nearly all of each array, rounded outwards to half decades."""
+    logs = [np.log10(each[np.isfinite(each)]) for each in values]
+    limits = np.array([np.percentile(each, [0.5, 99.5]) for each in logs if each.size] or [[1.0, 3.0]])
+    low, high = np.floor(2 * limits.min() + 0.1) / 2, np.ceil(2 * limits.max() - 0.1) / 2
+    if high <= low:
+        low, high = low - 0.5, high + 0.5
+    return float(10**low), float(10**high)
+
+
+def resistivity_colours(low: float, high: float) -> dict[str, Any]:
+    """Keywords of `pcolormesh` for Ωm: a logarithmic, perceptually uniform scale with conductors warm."""
+    from matplotlib.colors import ListedColormap, LogNorm
+
+    return {"cmap": ListedColormap(palette()), "norm": LogNorm(low, high), "rasterized": True}
+
+
+def palette(count: int = 256) -> Array:
+    """Rows of sRGB from dark red through pale to dark blue, in equal steps of Oklab lightness."""
+    t = np.linspace(-1, 1, count)
+    far = np.abs(t)
+    lightness = 0.96 - 0.58 * far
+    chroma = np.where(t < 0, 0.155, 0.125) * np.sin(0.68 * np.pi * far)
+    hue = np.radians(np.where(t < 0, 95 - 72 * far, 205 + 58 * far))
+    lab = np.stack([lightness, chroma * np.cos(hue), chroma * np.sin(hue)], axis=1)
+    # Oklab to linear sRGB (Ottosson 2020).
+    cones = (lab @ np.array([[1, 1, 1], [0.39634, -0.10556, -0.08948], [0.21580, -0.06385, -1.29149]])) ** 3
+    mixing = [[4.07674, -1.26844, -0.00420], [-3.30771, 2.60976, -0.70342], [0.23097, -0.34132, 1.70761]]
+    linear = np.clip(cones @ np.array(mixing), 0, 1)
+    return np.where(linear < 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
+
+
+def colour_bar(figure: Figure, image: Any, axes: Any, label: str = RESISTIVITY) -> None:
+    """Add one slim colour bar beside `axes`, with plain numbers on a logarithmic scale."""
+    from matplotlib.colors import LogNorm
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    bar = figure.colorbar(image, ax=axes, label=label, aspect=28, pad=0.02, shrink=0.9)
+    if isinstance(image.norm, LogNorm):
+        decades = np.log10(float(image.norm.vmax or 1) / float(image.norm.vmin or 1))
+        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if decades < 2.6 else (1,)))
+        bar.ax.yaxis.set_major_formatter("{x:g}")
+        bar.ax.yaxis.set_minor_formatter(NullFormatter())
