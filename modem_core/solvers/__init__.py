@@ -3,10 +3,11 @@
 from modem_core.contracts import Solver
 from modem_core.hookspecs import hookimpl
 from modem_core.solvers.direct import Direct
+from modem_core.solvers.multigrid import Multigrid
 
 CONTRACT = 1
 
 
 @hookimpl
 def modem_solvers() -> list[type[Solver]]:
-    return [Direct]
+    return [Direct, Multigrid]

@@ -1,0 +1,125 @@
+"""The multigrid solver as a component: it eliminates the walls and hands the interior to the kernels."""
+
+import os
+import threading
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import scipy
+from pydantic import Field
+
+from modem_core.contracts import Array, Inverse, Operator, Solution, Solver
+from modem_core.errors import InputError
+from modem_core.numerics.staggered import CurlCurl, Mesh
+from modem_core.solvers.direct import Factors
+
+# Slack never loosens a tolerance beyond this, where the error estimate stops being one.
+_LOOSEST = 0.03
+
+
+class Multigrid(Solver):
+    """Conjugate gradients with a multigrid preconditioner, for 3-D rectangular meshes."""
+
+    name = "multigrid"
+
+    tolerance: float = Field(
+        1e-5, ge=1e-13, lt=1, description="The estimated relative error of a field at which a solve stops."
+    )
+    max_iterations: int = Field(500, ge=1, description="A solve that needs more is an error.")
+    threads: int | None = Field(
+        None, ge=1, description="Sources solved at once. By default, the cores that a worker has to itself."
+    )
+
+    def prepare(self, operator: Operator) -> Inverse:
+        structure = operator.system.structure
+        if not isinstance(structure, CurlCurl):
+            raise InputError(
+                "the solver 'multigrid' needs a 3-D rectangular mesh; choose 'direct' in [solver]"
+            )
+        return _BlockInverse(self, operator, structure)
+
+
+class _BlockInverse:
+    """Inverts S = [[walls, 0], [inflow, interior]]. Only the walls' factors are kept."""
+
+    def __init__(self, options: Multigrid, operator: Operator, structure: CurlCurl) -> None:
+        self._options, self._operator, self._structure = options, operator, structure
+        self._walls = None if structure.walls is None else Factors(self._wall_matrix())
+        self._token = object()
+
+    def solve(self, rhs: Array, *, transpose: bool, guess: Array | None, slack: float) -> Solution:
+        structure, walls = self._structure, self._walls
+        rhs = np.require(rhs, complex, ["C", "W"])
+        on_walls = rhs[:, structure.boundary]
+        if walls and not transpose:
+            on_walls = walls.solve(on_walls).fields
+            for row, values in zip(rhs, on_walls, strict=True):
+                row -= structure.inflow @ values
+
+        iterations = self._solve_interior(rhs, guess, slack)
+
+        if walls and transpose:
+            on_walls -= [structure.inflow.T @ row for row in rhs]
+            on_walls = walls.solve(on_walls, transpose=True).fields
+        rhs[:, structure.boundary] = on_walls
+        return Solution(rhs, iterations)
+
+    def _solve_interior(self, rhs: Array, guess: Array | None, slack: float) -> int:
+        """Overwrite `rhs` with the fields. The interior block is symmetric, so it serves the adjoint too."""
+        options = self._options
+        tolerance = max(options.tolerance, min(options.tolerance * slack, _LOOSEST))
+        threads = options.threads or int(os.environ.get("NUMBA_NUM_THREADS") or 1)
+        with _LOCK:
+            space = _work_space(self._structure.mesh)
+            if space.prepared_for is not self._token:
+                space.prepared_for = None
+                space.solver.prepare(self._mass())
+                space.prepared_for = self._token
+            solution = space.solver.solve(
+                rhs, guess, tolerance, options.max_iterations, threads=threads, out=rhs
+            )
+        return int(solution.iterations.sum())
+
+    def _terms(self) -> Any:
+        return zip(self._operator.system.couplings, self._operator.coefficients, strict=True)
+
+    def _mass(self) -> Array:
+        mass = np.zeros(self._structure.mesh.n_edges, complex)
+        for coupling, coefficient in self._terms():
+            if np.isscalar(coupling.left) and np.isscalar(coupling.right):
+                mass += (coupling.left * coupling.right) * coefficient
+            else:
+                mass += coupling.matrix(coefficient).diagonal()
+        return mass
+
+    def _wall_matrix(self) -> Any:
+        boundary, matrix = self._structure.boundary, self._structure.walls
+        for coupling, coefficient in self._terms():
+            if np.isscalar(coupling.left) and np.isscalar(coupling.right):
+                matrix = matrix + coupling.matrix(coefficient[boundary])
+            else:
+                matrix = matrix + scipy.sparse.csr_array(coupling.matrix(coefficient))[boundary][:, boundary]
+        return matrix
+
+
+class _WorkSpace:
+    """The kernels' arrays for one mesh. Preparing them is cheap, so all frequencies share one set."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        from modem_core.numerics import multigrid
+
+        self.solver = multigrid.Multigrid(*mesh.widths)
+        self.prepared_for: object = None
+
+
+_LATEST: WeakKeyDictionary[Mesh, _WorkSpace] = WeakKeyDictionary()
+_LOCK = threading.Lock()
+
+
+def _work_space(mesh: Mesh) -> _WorkSpace:
+    """Only the latest mesh keeps its work space, and only for as long as that mesh lives."""
+    if mesh not in _LATEST:
+        _LATEST.clear()
+        _LATEST[mesh] = _WorkSpace(mesh)
+    return _LATEST[mesh]
