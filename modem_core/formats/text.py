@@ -1,0 +1,287 @@
+"""The one reader of text files, which takes them as editors, spreadsheets and Fortran programs leave them.
+
+    text = TextFile.read(path)
+    nx, ny = text.integers(2, "the grid's size")
+    text.check_size((nx, ny))
+    values = text.numbers(nx * ny, "the values", run=nx)
+
+Every fault is an `InputError` that names the file and the line. Time is linear in the size of the file.
+"""
+
+from __future__ import annotations
+
+import codecs
+import math
+import re
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from modem_core.errors import InputError
+from modem_core.jet import Array
+
+__all__ = ["MAX_BYTES", "MAX_CELLS", "Decimal", "TextFile", "exact", "first_words", "shown", "to_number"]
+
+MAX_BYTES = 2 * 1024**3
+MAX_CELLS = 100_000_000
+
+Decimal = Annotated[
+    Literal["point", "comma"] | None,
+    Field(description="the decimal mark, needed only where 1,5 could be one number or two"),
+]
+"""The option that each text format offers: `decimal: Decimal = None`."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors put for a minus sign, a blank or nothing.
+_LOOKALIKES = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
+
+_COMMENT = re.compile(r"(?:^|[\s,;\"])(?:[#!]|/(?!\S))")
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[EeDd][+-]?\d+)?")
+_EMPTY_FIELD = re.compile(r"[,;]\s*[,;]")
+_BARE_EXPONENT = re.compile(r"([+-]?\d\.\d{4,})([+-]\d{3})")
+_BEFORE_SIGN = re.compile(r"(?<=[\d.])(?=[+-][\d.])")
+_AFTER_EXPONENT = re.compile(r"(?<=[EeDd][+-]\d\d)(?=\d\.)")
+_REPEAT = re.compile(r"(\d{1,12})\*(.+)")
+
+
+def shown(word: str) -> str:
+    """Quote a user's text for a message: short, and with no control characters."""
+    return repr(word if len(word) <= 40 else word[:37] + "...")
+
+
+def exact(value: float, decimals: int = 3) -> str:
+    """Write a number with so many decimals, or with more where it needs them."""
+    text = f"{value + 0.0:.{decimals}f}"
+    return text if float(text) == value else repr(float(value))
+
+
+def to_number(word: str) -> float | None:
+    """The value of a number as Python or Fortran writes it, or None."""
+    try:
+        return float(word)
+    except ValueError:
+        # Fortran drops the E from an exponent of three digits.
+        bare = _BARE_EXPONENT.fullmatch(word)
+    try:
+        return float(f"{bare[1]}e{bare[2]}" if bare else word.lower().replace("d", "e"))
+    except ValueError:
+        return None
+
+
+def first_words(path: Path, lines: int = 20) -> list[list[str]]:
+    """The words of the first lines that are no comments, for `recognises`. Empty if the file is not text."""
+    try:
+        with path.open("rb") as file:
+            text = TextFile(path, _decode(file.read(65536), path), "point")
+        return [text.words(number) for _, number in zip(range(lines), text.content(), strict=False)]
+    except (OSError, InputError):
+        return []
+
+
+class TextFile:
+    """The lines of a file, numbered from 1, with a cursor that passes over blank lines and comments."""
+
+    def __init__(self, path: Path, text: str, decimal: Literal["point", "comma"] | None = None) -> None:
+        self.path, self.decimal = path, decimal
+        if "\r" in text:
+            text = re.sub(r"\r\r\n|\r\n?", "\n", text)
+        self.lines = text.removesuffix("\n").split("\n")
+        self.line = 0
+        """The number of the last line that was taken. Set it to skip lines unread, or to go back."""
+        self._ends: list[int] = []
+        self._sources: list[int] = []
+
+    @classmethod
+    def read(cls, path: Path, decimal: Literal["point", "comma"] | None = None) -> TextFile:
+        """Read UTF-8, UTF-16, UTF-32 or Latin-1, with any kind of line ending."""
+        try:
+            if path.exists() and not path.is_file():
+                raise InputError("is not a file", path)
+            if path.stat().st_size > MAX_BYTES:
+                raise InputError(f"is larger than {MAX_BYTES >> 30} GiB, the limit for a text file", path)
+            text = _decode(path.read_bytes(), path)
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", path) from error
+        if not text or text.isspace():
+            raise InputError("the file is empty", path)
+        return cls(path, text, decimal)
+
+    def fault(self, cause: str, line: int | None = None) -> InputError:
+        """Return the error for a line, by default the last one taken."""
+        return InputError(cause, self.path, line or self.line or None)
+
+    def check_size(self, shape: Sequence[int]) -> None:
+        """Refuse an absurd grid before anything is allocated for it."""
+        size = "×".join(f"{count:.10g}" for count in shape)
+        if min(shape) < 1:
+            raise self.fault(f"a grid cannot have {size} cells")
+        if math.prod(shape) > MAX_CELLS:
+            raise self.fault(f"a grid of {size} cells is beyond the limit of {MAX_CELLS:,} cells")
+
+    # Single lines, wherever the cursor is.
+
+    def words(self, line: int, *, whole: bool = False) -> list[str]:
+        """Split a line at blanks, commas and semicolons, up to any comment.
+
+        With `whole` the line holds no fractions, so that a comma can only be a separator.
+        """
+        text = self.lines[line - 1]
+        if "#" in text or "!" in text or "/" in text:
+            text = _COMMENT.split(text, maxsplit=1)[0]
+        if "," not in text and ";" not in text and '"' not in text:
+            return text.split()
+
+        if _EMPTY_FIELD.search(text.strip(",; \t")):
+            raise self.fault("a field is empty", line)
+        words = text.replace(";", " ").replace('"', " ").split()
+        if self.decimal == "comma" and not whole:
+            return [word.strip(",").replace(",", ".") for word in words if word.strip(",")]
+        if self.decimal is None and not whole:
+            for word in filter(_DECIMAL_COMMA.fullmatch, words):
+                raise self.fault(
+                    f"{shown(word)} may be one number with a decimal comma, or two numbers; "
+                    'say which with the format\'s option decimal = "comma" or decimal = "point"',
+                    line,
+                )
+        return " ".join(words).replace(",", " ").split()
+
+    @staticmethod
+    def separate(words: Sequence[str]) -> list[str]:
+        """Part numbers that touch because they fill their columns. Other words stay as they are."""
+        return [part for word in words for part in _parts(word)]
+
+    def number(self, word: str, what: str, line: int | None = None) -> float:
+        """The value of one word, which must be finite."""
+        value = to_number(word)
+        if value is None or not math.isfinite(value):
+            kind = "a number" if value is None else "a finite number"
+            raise self.fault(f"{shown(word)} is not {kind} ({what})", line)
+        return value
+
+    # Reading on from the cursor.
+
+    def content(self) -> Iterator[int]:
+        """Take the remaining lines that are neither blank nor comments, and yield their numbers."""
+        while self.line < len(self.lines):
+            self.line += 1
+            if self.lines[self.line - 1].lstrip(' \t\f\v,;"')[:1] not in ("", "#", "!"):
+                yield self.line
+
+    def at_end(self) -> bool:
+        """Whether only blank lines and comments remain."""
+        here = self.line
+        following = next(self.content(), None)
+        self.line = here
+        return following is None
+
+    def next_words(self, what: str, *, whole: bool = False) -> list[str]:
+        """Take the next line, as words."""
+        for line in self.content():
+            if words := self.words(line, whole=whole):
+                return words
+        raise self.fault(f"the file ends before {what}")
+
+    def numbers(self, count: int | None, what: str, *, run: int | None = None, whole: bool = False) -> Array:
+        """Take `count` finite numbers (None: all that remain), which start on a new line and may wrap.
+
+        Words may follow the last of them on its line, but no further number. If `run` is given, the numbers
+        are rows of that length, each of which starts on a new line.
+        """
+        values: list[float] = []
+        self._ends, self._sources = [], []
+        limit = 4 * MAX_CELLS if count is None else count
+        for line in self.content() if limit else ():
+            before, words = len(values), self.words(line, whole=whole)
+            try:
+                values += [*map(float, words)]
+            except ValueError:
+                values += self._unusual(words, limit - before, what)
+            after = len(values)
+            self._ends.append(after)
+            self._sources.append(line)
+            if (
+                run
+                and before // run != (after - 1) // run
+                and after > before
+                and (before % run or after % run)
+            ):
+                raise self.fault(
+                    f"{what} come in rows of {run}, but the row here or just above has not {run}"
+                )
+            if after >= limit:
+                break
+
+        if count is not None and len(values) < count:
+            raise self.fault(f"the file ends early, after {len(values):,} of the {count:,} numbers of {what}")
+        if len(values) > limit:
+            raise self.fault(
+                f"expected {limit:,} numbers for {what}, but with this line there are {len(values):,}"
+            )
+        array = np.array(values, float)
+        self.require(np.isfinite(array), f"{what} must be finite")
+        return array
+
+    def integers(self, count: int | None, what: str, *, run: int | None = None) -> Array:
+        """Like `numbers`, for whole numbers."""
+        values = self.numbers(count, what, run=run, whole=True)
+        self.require((values == np.round(values)) & (np.abs(values) < 2**53), f"{what} must be whole numbers")
+        return values.astype(int)
+
+    def require(self, good: Array, cause: str) -> None:
+        """Blame the line of the first of the numbers last taken for which `good` is false."""
+        if not np.all(good):
+            raise self.fault(cause, self._sources[bisect_right(self._ends, int(np.argmin(good)))])
+
+    def _unusual(self, words: list[str], wanted: int, what: str) -> list[float]:
+        """The numbers on a line with D exponents, touching numbers, repeats (3*1.5) or a closing remark."""
+        values: list[float] = []
+        for word in self.separate(words):
+            repeat = _REPEAT.fullmatch(word)
+            if len(values) >= wanted and to_number(repeat[2] if repeat else word) is None:
+                break
+            if repeat and int(repeat[1]) > min(wanted - len(values), MAX_CELLS):
+                raise self.fault(f"{shown(word)} is more numbers than {what} can take")
+            values += [self.number(repeat[2], what)] * int(repeat[1]) if repeat else [self.number(word, what)]
+        return values
+
+
+def _parts(word: str) -> list[str]:
+    if "." not in word or to_number(word) is not None:
+        return [word]
+    parts = [part for signed in _BEFORE_SIGN.split(word) for part in _AFTER_EXPONENT.split(signed)]
+    decimals = len(word.rpartition(".")[2])
+    if word.count(".") > len(parts) and 2 <= decimals <= 9:
+        # With no sign between them, fixed-point numbers are told apart by all having the same decimals.
+        parts = re.findall(rf"[+-]?\d{{1,12}}\.\d{{{decimals}}}", word)
+    sound = "".join(parts) == word and all(to_number(part) is not None for part in parts)
+    return parts if sound else [word]
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 3:
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = (
+            raw.decode(encoding, "replace")
+            if encoding
+            else raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
+        )
+
+    if "\0" in text:
+        raise InputError("is not a text file, or is damaged: it holds zero bytes", path)
+    if not text.isascii():
+        for odd, plain in _LOOKALIKES.items():
+            text = text.replace(odd, plain)
+    return text.removesuffix("\x1a")
