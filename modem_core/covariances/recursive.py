@@ -1,0 +1,102 @@
+"""The recursive smoother of ModEM's 3-D inversion. It counts cells, not metres.
+
+Along each axis, L is the recursion v[i] = u[i] + α[i-1] v[i-1]. With n passes,
+
+    C^½ = Dⁿ Aⁿ,    A = Lxᵀ Lyᵀ Lzᵀ Lz Ly Lx,    D = (1 - αx)² (1 - αy)² (1 - αz)², and 0 in frozen cells.
+"""
+
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from modem_core.contracts import Array, Covariance, CovarianceRoot, InputPath, Model
+from modem_core.covariances.cells import air_cells, in_cells
+from modem_core.errors import InputError
+from modem_core.formats.covariance_file import CovarianceFile, read_covariance
+
+
+class Recursive(Covariance):
+    """ModEM's recursive smoothing from cell to cell, with regions and frozen cells from a covariance file."""
+
+    name = "recursive"
+
+    file: InputPath | None = Field(
+        None, description="a ModEM covariance file: smoothing, masks and exceptions"
+    )
+    smoothing: float = Field(0.3, ge=0, lt=1, description="without a file: α between neighbouring cells")
+    passes: int = Field(1, ge=0, le=100, description="without a file: how often the smoothing is applied")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file and self.model_fields_set & {"smoothing", "passes"}:
+            raise ValueError("the file sets the smoothing and the passes; give either it or them")
+        return self
+
+    def root(self, parameters: Model, prior: Model) -> CovarianceRoot:
+        shape = parameters.grid.shape
+        if len(shape) != 3:
+            raise InputError(f"the recursive covariance needs a grid with three axes, not {len(shape)}")
+        if self.file:
+            settings = read_covariance(self.file, shape)
+        else:
+            settings = CovarianceFile.uniform(np.ones(shape, int), self.smoothing, self.passes)
+        smoother = _Smoother(settings, settings.frozen | air_cells(parameters, prior))
+        return in_cells(parameters, CovarianceRoot(smoother.smooth, smoother.transpose, smoother.roughen))
+
+
+def _coefficients(settings: CovarianceFile, axis: int) -> Array:
+    """α between each cell and the next along `axis`, which comes first in the result."""
+    plain = (settings.smoothing_x, settings.smoothing_y, settings.smoothing_z)[axis]
+    masks = np.moveaxis(settings.masks, axis, 0)
+    alpha = np.moveaxis(np.broadcast_to(plain, settings.masks.shape), axis, 0).astype(float, order="C")
+    here, beyond = masks[:-1], masks[1:]
+    for one, other, value in reversed(settings.exceptions):  # so that the first matching rule wins
+        alpha[:-1][((here == one) & (beyond == other)) | ((here == other) & (beyond == one))] = value
+    return alpha
+
+
+class _Smoother:
+    """Products with C^½ for one array of cells, which they overwrite."""
+
+    def __init__(self, settings: CovarianceFile, frozen: Array) -> None:
+        # An axis of one cell, such as the strike of a 2-D model, has nothing to smooth or to normalise.
+        axes = [axis for axis, cells in enumerate(frozen.shape) if cells > 1]
+        self.alphas = {axis: _coefficients(settings, axis) for axis in axes}
+        self.passes = settings.passes
+        self.scale = np.where(frozen, 0.0, 1.0)
+        for axis, alpha in self.alphas.items():
+            self.scale *= np.moveaxis(1 - alpha, 0, axis) ** (2 * self.passes)
+
+    def smooth(self, cells: Array) -> Array:
+        return self.scale * self._spread(cells)
+
+    def transpose(self, cells: Array) -> Array:
+        return self._spread(self.scale * cells)
+
+    def roughen(self, cells: Array) -> Array:
+        cells = np.divide(cells, self.scale, out=np.zeros_like(cells), where=self.scale > 0)
+        for _ in range(self.passes):
+            for axis, alpha in self.alphas.items():
+                lines = np.moveaxis(cells, axis, 0)
+                lines[:-1] -= alpha[:-1] * lines[1:]
+            for axis, alpha in reversed(self.alphas.items()):
+                lines = np.moveaxis(cells, axis, 0)
+                lines[1:] -= alpha[:-1] * lines[:-1]
+        return cells
+
+    def _spread(self, cells: Array) -> Array:
+        """Aⁿ"""
+        for _ in range(self.passes):
+            for axis, alpha in self.alphas.items():
+                _recur(np.moveaxis(cells, axis, 0), alpha)
+            for axis, alpha in reversed(self.alphas.items()):
+                _recur(np.moveaxis(cells, axis, 0)[::-1], alpha[-2::-1])
+        return cells
+
+
+def _recur(planes: Array, alpha: Array) -> None:
+    previous = planes[0]
+    for plane, coefficient in zip(planes[1:], alpha, strict=False):
+        plane += coefficient * previous
+        previous = plane
