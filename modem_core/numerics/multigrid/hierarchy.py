@@ -13,7 +13,8 @@ from modem_core.numerics.multigrid.layout import Array, Weights, aligned_zeros, 
 from modem_core.numerics.multigrid.simd import WIDTH
 
 _SHRINK = 0.6  # the most columns that a level may keep
-_GROW = 1.3
+_REACH = 4.2  # pairs up to this many times the narrowest cell always merge
+_GROW = 1.3  # the steps in which that limit rises until the level has shrunk
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,9 @@ class Grid:
 def coarsen(hx: Array, hy: Array) -> list[Grid]:
     """Grids from the given one down to a single interior column of nodes."""
     grids = []
-    target = 2.0 * min(hx.min(), hy.min())
+    target = 0.0
     while max(len(hx), len(hy)) > 2:
+        target = max(target, _REACH * min(hx.min(), hy.min()))
         x_nodes, y_nodes = _kept_nodes(hx, target), _kept_nodes(hy, target)
         columns = (len(x_nodes) - 1) * (len(y_nodes) - 1)
         if columns > max(_SHRINK * len(hx) * len(hy), 4) and target < 2 * max(hx.max(), hy.max()):
