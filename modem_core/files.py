@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from modem_core.errors import ModemError
+from modem_core.errors import InputError, ModemError
 
 __all__ = ["atomic", "write_text"]
 
@@ -32,3 +32,14 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="\n")
+
+
+def require_empty(folder: Path) -> None:
+    """Make a folder for new files, and refuse one that already holds any."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        used = any(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot be used as a folder: {error.strerror}", folder) from error
+    if used:
+        raise InputError("the folder is not empty; name a new one", folder)

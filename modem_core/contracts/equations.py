@@ -61,8 +61,8 @@ class Reading:
     receiver: Array
     samples: Mapping[str, tuple[Array | int, Array]]
     """Complex values of Λ e by name, each as (sources, rows of Λ)."""
-    properties: Mapping[str, Array] = field(default_factory=dict)
-    """Real values K p by name, each as indices into `Model.vector`. They make Q ≠ 0."""
+    properties: Mapping[str, Any] = field(default_factory=dict)
+    """Real values K p by name, each as indices into `Model.vector` or as a sparse K. They make Q ≠ 0."""
     fields: Callable[[dict[str, Any]], Any] = dict
     """A local formula from all those named arrays to whatever the method's functionals take."""
     data_types: Sequence[int] | None = None

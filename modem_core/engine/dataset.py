@@ -33,7 +33,7 @@ class Dataset:
             in_cells = model.in_cells(name)
             parts[name] = (averaging @ values.ravel()).reshape(self.grid.shape) if in_cells else values
             blocks.append(averaging if in_cells else scipy.sparse.eye_array(values.size))
-        return Model(self.grid, parts), scipy.sparse.block_diag(blocks, format="csr")
+        return Model(self.grid, parts, model.notes), scipy.sparse.block_diag(blocks, format="csr")
 
     def discretise(self, prior: Model) -> tuple[Sequence[System], Any]:
         """Return systems whose coefficients are functions of `prior.vector`, and `forward_model`'s matrix."""

@@ -77,7 +77,11 @@ class Responses:
             first = len(self.parts)
             for system in systems:
                 self._add(system, dataset.survey, start)
-                selectors += [transfer[at] for each in system.readings for at in each.properties.values()]
+                selectors += [
+                    at @ transfer if scipy.sparse.issparse(at) else transfer[at]
+                    for reading in system.readings
+                    for at in reading.properties.values()
+                ]
             _check_cover(dataset, np.concatenate(self.parts[first:]) - start)
         self.local = scipy.sparse.vstack(selectors, format="csr")
         """K, sparse."""

@@ -1,0 +1,27 @@
+"""The options of a component or table, as people read them."""
+
+import json
+from typing import Literal, NamedTuple, get_args, get_origin
+
+from pydantic import BaseModel
+
+
+class Option(NamedTuple):
+    key: str
+    default: str
+    """As a run file would spell it."""
+    meaning: str
+
+
+def describe(record: type[BaseModel]) -> list[Option]:
+    options = []
+    for key, field in record.model_fields.items():
+        value = None if field.is_required() else field.get_default(call_default_factory=True)
+        default = "(required)" if field.is_required() else "(unset)"
+        if value is not None:
+            default = json.dumps(value, default=str, ensure_ascii=False)
+        meaning = field.description or ""
+        if get_origin(field.annotation) is Literal:
+            meaning += f" (one of {', '.join(map(json.dumps, get_args(field.annotation)))})"
+        options.append(Option(key, default, meaning.strip()))
+    return options

@@ -1,0 +1,87 @@
+"""The 3-D MT forward problem: two plane-wave polarisations per period, on a staggered grid."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from modem_core.contracts import Coupling, Method, Model, Site, Survey, System
+from modem_core.errors import InputError
+from modem_core.grids import TensorGrid
+from modem_core.numerics import MU_0
+from modem_core.numerics.advice import grid_advice
+from modem_core.numerics.staggered import CurlCurl, EdgeAverage, Padding
+from modem_mt3d import padding, walls
+from modem_mt3d.sites import Sites
+
+
+class Mt3d(Method):
+    """3-D magnetotellurics, with topography and ocean."""
+
+    name = "mt3d"
+    receiver_type = Site
+    default_solver = "multigrid"
+
+    conventions: Literal["accurate", "modem"] = Field(
+        "accurate",
+        description="'modem' takes ModEM's air, boundaries and interpolation, to reproduce its numbers",
+    )
+    air_layers: Annotated[list[PositiveFloat], Field(min_length=2)] | None = Field(
+        None,
+        description="thicknesses of the air layers from the top down, in m; by default by the conventions",
+    )
+
+    def discretise(self, prior: Model, survey: Survey) -> list[System]:
+        grid, like_modem = _grid(prior), self.conventions == "modem"
+        longest = max(transmitter.period for transmitter in survey.transmitters)
+        layers = Padding(
+            air=self.air_layers or (padding.modem_air(grid) if like_modem else padding.air(grid)),
+            floor=() if like_modem else padding.floor(prior, grid, longest),
+        )
+        conductance = EdgeAverage(prior, layers)
+        mesh = conductance.mesh
+        sites = Sites(mesh, len(layers.air), prior, survey, across=like_modem)
+        structure = CurlCurl(mesh, walls.wall_rows(mesh, columns_only=like_modem))
+        floors = walls.column_floors(mesh, prior) if like_modem else None
+
+        systems = []
+        for index, transmitter in enumerate(survey.transmitters):
+            induction = 1j * transmitter.omega * MU_0
+            couplings = [Coupling(conductance, induction)]
+            if floors:
+                root, spread, pick = floors
+                couplings.append(Coupling(root, np.sqrt(induction) * spread, pick))
+            systems.append(
+                System(
+                    label=f"period {transmitter.period:g} s",
+                    stiffness=structure.stiffness,
+                    couplings=couplings,
+                    n_sources=2,
+                    sources=partial(walls.top_sources, mesh),
+                    sampling=sites.sampling,
+                    readings=[sites.reading(index)],
+                    guess=partial(walls.layered_guess, mesh, transmitter.omega),
+                    structure=structure,
+                )
+            )
+        return systems
+
+    def advise(self, prior: Model, survey: Survey) -> list[str]:
+        grid, sentences = _grid(prior), grid_advice(prior, survey)
+        periods = sorted(transmitter.period for transmitter in survey.transmitters)
+        shallow = [period for period in periods if np.sum(grid.dz / padding.skin_depths(prior, period)) < 2]
+        if self.conventions == "modem" and shallow:
+            sentences.append(
+                f"the grid is too shallow for periods from {shallow[0]:g} s: it ends within two skin depths, "
+                "and ModEM's conventions put a perfect conductor there"
+            )
+        return sentences
+
+
+def _grid(model: Model) -> TensorGrid:
+    if not isinstance(model.grid, TensorGrid) or min(model.grid.shape) < 2:
+        raise InputError("mt3d needs a rectangular model with at least 2 cells along each axis")
+    return model.grid
