@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar, Literal
 
 from modem_core.contracts.component import Component
@@ -40,6 +41,9 @@ class ModelMapping(Component):
     @abstractmethod
     def parametrise(self, model: Model) -> Parametrisation:
         """Replace `model`: the prior as the earlier stages left it."""
+
+    def write(self, folder: Path, model: Model) -> None:
+        """Write any part of a resulting physical model that a model file cannot hold."""
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,14 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from pydantic import Field
 
 from modem_core.contracts.component import Component
 from modem_core.jet import Array
+
+JacobianForm = Literal["auto", "dense", "stored", "matrix-free"]
 
 
 class Point(Protocol):
@@ -54,8 +56,15 @@ class Point(Protocol):
     def hessian(self, v: Array, slack: float = 1.0, *, exact: bool = True) -> Array:
         """H v for H = ½ ∇²‖r‖², or only for its Gauss-Newton part Jᵀ J. Two solves per source."""
 
-    def jacobian(self, slack: float = 1.0) -> Any:
-        """J as a SciPy `LinearOperator` whose products need no further solve, if memory allows."""
+    def jacobian(
+        self,
+        slack: float = 1.0,
+        *,
+        products: int | None = None,
+        form: JacobianForm = "auto",
+        memory: float | None = None,
+    ) -> Any:
+        """J as a SciPy `LinearOperator`, in the cheapest form for that many `products` within `memory` bytes."""
 
 
 class Objective(Protocol):

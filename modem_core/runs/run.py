@@ -130,6 +130,12 @@ class Run:
         with self.simulation() as simulation:
             yield self.misfit.objective(simulation, to_properties, size)
 
+    def write_model(self, model: Model) -> None:
+        """Write `model.rho`, and whatever the mappings add to it, into the run's folder."""
+        self.model_format.write(self.folder / "model.rho", model)
+        for mapping in self.mappings:
+            mapping.write(self.folder, model)
+
     def write_predicted(self, predicted: Sequence[Survey]) -> None:
         """Write `predicted.dat`, `predicted-2.dat`, … into the run's folder."""
         for number, (dataset, form, survey) in enumerate(

@@ -14,6 +14,7 @@ def command(run_file: RunFileArgument) -> None:
     run.write_predicted(predicted)
     for dataset, result in zip(run.datasets, predicted, strict=True):
         survey = dataset.survey
-        fit = f", RMS {survey.rms(result.values):.4f}" if (survey.errors > 0).all() else ""
+        has_errors = survey.errors.min() > 0 and survey.errors.min() < 1e12  # ModEM marks predictions by 1e13.
+        fit = f", RMS {survey.rms(result.values):.4f}" if has_errors else ""
         print(f"{dataset.method.name}: {len(survey)} data{fit}")
     print(f"wrote the predicted data to {run.folder}")

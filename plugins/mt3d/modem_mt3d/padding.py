@@ -33,7 +33,9 @@ def floor(prior: Model, grid: TensorGrid, period: float) -> list[float]:
     depths = np.sqrt(10) * skin_depths(prior, period)
     missing = (3 - np.sum(grid.dz / depths)) * depths[-1]
     layers = [float(grid.dz[-1])]
-    # Stretching costs accuracy where the field is still strong, so it begins gently.
+    # Stretching costs accuracy where the field is still strong, so it begins gently. Its pace does not
+    # depend on the model: a run's result, taken as a prior, must get the same layers.
+    pace = 0.5 / float(skin_depth(1e-3, period))
     while sum(layers[1:]) < missing:
-        layers.append(layers[-1] * (1.1 + 0.1 * len(layers)))
+        layers.append(layers[-1] * min(1.2 + pace * (grid.dz.sum() + sum(layers[1:])), 3))
     return layers[1:]

@@ -51,7 +51,7 @@ def test_edge_cells_have_exact_derivatives(conventions, cells):
 @pytest.mark.parametrize("conventions", ["accurate", "modem"])
 def test_multigrid_gives_the_direct_solvers_data_and_gradient(conventions):
     results = []
-    for solver in ("direct", {"name": "multigrid", "tolerance": 1e-9}):
+    for solver in ("direct", {"name": "multigrid", "tolerance": 1e-12}):
         run = noisy_run(
             ["Full_Impedance", "Full_Vertical_Components"], solver=solver, conventions=conventions
         )

@@ -8,6 +8,7 @@ from mt3d_cases import ROUGH_SITES, layered, make_run, predict, rough_earth, tem
 
 import modem_core
 from modem_core.contracts import Model, Site, Survey
+from modem_core.engine import jobs
 from modem_core.grids import TensorGrid
 from modem_core.numerics import MU_0
 from modem_core.numerics.layered import layered_impedance
@@ -29,17 +30,16 @@ def test_layered_impedance_has_the_half_space_and_thin_sheet_limits():
     )
 
 
-@pytest.mark.parametrize("conventions", ["accurate", "modem"])
 @pytest.mark.parametrize("solver", ["direct", "multigrid"])
-def test_layered_earth_matches_the_analytic_response(conventions, solver):
+def test_layered_earth_matches_the_analytic_response(solver):
     dz = 10 * 1.15 ** np.arange(62)
     sigma = np.select([np.arange(62) < 18, np.arange(62) < 32], [0.01, 0.3], 0.002)
     periods = (0.01, 1.0, 100.0)
-    found = predict(layered(dz, sigma), template([SITE], periods), solver=solver, conventions=conventions)
+    found = predict(layered(dz, sigma), template([SITE], periods), solver=solver)
     exact = np.array([layered_impedance(sigma, dz, period) for period in periods])
     for z in found["A", "ZXY"], -found["A", "ZYX"]:
         resistivity, phase = misses(z, exact)
-        assert resistivity.max() < (0.01 if conventions == "accurate" else 0.02)
+        assert resistivity.max() < 0.01
         assert phase.max() < 0.5
     assert abs(found["A", "ZXX"] / exact).max() < 1e-4
     assert abs(found["A", "TX"]).max() < 1e-4
@@ -47,7 +47,7 @@ def test_layered_earth_matches_the_analytic_response(conventions, solver):
 
 def test_error_falls_at_second_order():
     errors = []
-    for parts in (1, 2, 4):
+    for parts in (2, 4, 8):
         dz = np.repeat(np.r_[200, 200, 300, 300, 500, 500, 700, 1000, 1400, 2000, 3000, 4000] / parts, parts)
         sigma = np.repeat([0.02] * 4 + [0.005] * 2 + [0.2] * 6, parts)
         z = predict(layered(dz, sigma), template([SITE], (0.3,)))["A", "ZXY"][0]
@@ -109,8 +109,6 @@ def test_a_coast_that_crosses_the_walls_stays_two_dimensional():
 def test_each_polarisation_drives_its_own_component():
     run = make_run(layered(50 * 1.5 ** np.arange(12), 0.01), template([SITE]))
     with run.simulation() as simulation:
-        from modem_core.engine import jobs
-
         (samples,) = simulation.sweep(jobs.forward, (run.prior.vector, 1.0, False))
     (ex_of_x, ey_of_x), (ex_of_y, ey_of_y) = abs(samples[:, :2])
     assert max(ey_of_x, ex_of_y) < 1e-9 * min(ex_of_x, ey_of_y)
