@@ -3,18 +3,38 @@
 import logging
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 
 from modem_core.errors import ModemError
+from modem_core.interrupts import Stopped, stopping
+from modem_core.launch import launch
 
 __all__ = ["guarded"]
 
 
 def guarded(program: Callable[[], object]) -> None:
-    """Run a program, turning our errors into one message and an exit status."""
+    """Run a program, turning our errors and signals to stop into one message and an exit status.
+
+    Under mpiexec only rank 0 runs it. The others solve for rank 0 until it ends.
+    """
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     logging.getLogger("stevedore").setLevel(logging.CRITICAL)  # The registry reports failed plugins itself.
-    try:
-        program()
-    except ModemError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
+    with stopping(ctrl_c=True), ExitStack() as stack:
+        try:
+            place = launch()
+            if place and place.size != 1:
+                from modem_core.schedulers.mpi import world
+
+                stack.push(world().leave)
+            program()
+        except Stopped as stop:
+            print(stop, file=sys.stderr, flush=True)
+            raise
+        except ModemError as error:
+            print(f"error: {error}", file=sys.stderr, flush=True)
+            sys.exit(error.exit_status)
+        except MemoryError as error:
+            print(
+                f"error: out of memory: {str(error) or 'an allocation failed'}", file=sys.stderr, flush=True
+            )
+            sys.exit(1)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import time
-from collections.abc import MutableMapping, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from modem_core.contracts import Array, Inverse, Job, Model, Operator, Reply, Solver, System, Task
 from modem_core.engine.dataset import Dataset
-from modem_core.errors import SolveError
+from modem_core.engine.field_store import FieldStore
+from modem_core.errors import ModemError, SolveError
 from modem_core.maps import Linearisation, Map
 
 
@@ -21,7 +23,7 @@ class FieldWorker:
         pairs = [(system, each.solver) for each in datasets for system in each.discretise(prior)[0]]
         self.systems: list[System] = [system for system, _ in pairs]
         self.solvers: list[Solver] = [solver for _, solver in pairs]
-        self.fields: MutableMapping[tuple[Task, str], Array] = {}
+        self.fields = FieldStore()
         """By task and role: 'forward', 'adjoint' or 'tangent'."""
         self._properties = np.empty(0)
         self._coefficients: dict[Map, Linearisation] = {}
@@ -34,6 +36,9 @@ class FieldWorker:
             result = job(self, task, shared, own)
         except SolveError as error:
             raise SolveError(f"{self.systems[task.system].label}: {error}") from error
+        except MemoryError as error:
+            advice = "use fewer processes on each machine, or lower `field_memory` in [parallel]"
+            raise ModemError(f"{self.systems[task.system].label}: out of memory; {advice}") from error
         return Reply(result, self._solves, self._iterations, time.process_time() - started)
 
     def use(self, properties: Array) -> None:
@@ -72,3 +77,29 @@ class FieldWorker:
     def release(self, index: int) -> None:
         """Free the factors of one system."""
         self._inverses.pop(index, None)
+
+
+# Jobs with which a scheduler looks after its workers.
+
+
+def furnish(worker: FieldWorker, task: Task, shared: tuple[float, Path | None], own: None) -> None:
+    """Start with no fields, with a budget for them in bytes, and with a folder for those beyond it."""
+    worker.fields = FieldStore(*shared)
+
+
+def weigh(worker: FieldWorker, task: Task, shared: None, own: None) -> int:
+    """Return the unknowns of a task, which stand for its cost until that has been measured."""
+    return worker.systems[task.system].size * (task.stop - task.start)
+
+
+def hand_over(worker: FieldWorker, task: Task, shared: None, own: None) -> dict[str, Array]:
+    """Give up a task, and return its fields by role."""
+    roles = [role for owner, role in worker.fields if owner == task]
+    worker.release(task.system)
+    return {role: worker.fields.pop((task, role)) for role in roles}
+
+
+def take_over(worker: FieldWorker, task: Task, shared: None, own: dict[str, Array]) -> None:
+    """Take the fields from `hand_over`, to start the next solves from."""
+    for role, field in own.items():
+        worker.fields[task, role] = field

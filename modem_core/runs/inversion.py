@@ -1,38 +1,192 @@
-"""Driving a search to its end."""
+"""Driving a search to its end, storing each iteration on the way."""
 
+from __future__ import annotations
+
+import logging
+import signal
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import replace
+from typing import Any
 
+from modem_core import interrupts
 from modem_core.contracts import Array, Observer, Progress, SearchState
+from modem_core.engine.whitened import Whitened
+from modem_core.errors import InputError, ModemError
+from modem_core.runs import resuming
+from modem_core.runs.memory import estimate_memory
 from modem_core.runs.run import Run
+from modem_core.runs.runlog import RunLog, iteration_line, last_line
+from modem_core.storage import RunRecord, read_run
+from modem_core.storage.layout import Paths
+from modem_core.storage.lock import locked
+from modem_core.storage.writer import RunWriter
 
 
-def invert(run: Run, *, observers: Sequence[Observer] = (), rough: Array | None = None) -> Progress:
+def invert(
+    run: Run,
+    *,
+    observers: Sequence[Observer] = (),
+    rough: Array | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    echo: Callable[[str], object] | None = None,
+) -> Progress:
     """Invert, write the results into the run's folder, and return the last iteration.
 
-    `observers` are told of each iteration, besides the run's own. `rough` is an x to start from.
+    A folder that holds a run is refused, unless that is to be resumed or overwritten. With `resume` and no
+    such run, a new one begins, from the x in `rough` or else from the start model. `observers` are told of
+    each iteration, besides the run's own. `echo`, such as `print`, is given the lines of the log.
     """
-    started = time.monotonic()
-    with run.objective() as objective:
+    if resume and overwrite:
+        raise InputError("a run is either resumed or overwritten; ask for only one of the two")
+    if not (resume or overwrite):
+        _earlier_run(run, resume=False)  # Refuse at once, not after the workers have started.
+    log = RunLog(run.folder, echo)
+    inversion = _Inversion(run, [*run.observers, *observers], log)
 
-        def report(state: SearchState) -> Progress:
-            point = objective.latest(state.x)
-            parts = zip(run.surveys, objective.simulation.by_survey(point.solved.data), strict=True)
-            predicted = [survey.with_values(part) for survey, part in parts]
-            solves, seconds = objective.simulation.solves, time.monotonic() - started
-            progress = Progress(run.folder, state, point.model, predicted, point.survey_rms, solves, seconds)
-            if state.stop:
-                run.model_format.write(run.folder / "model.rho", progress.model)
-                run.write_predicted(predicted)
-            for observer in [*run.observers, *observers]:
-                observer.update(progress)
-            return progress
+    with interrupts.stopping(), ExitStack() as folder:
+        with ExitStack() as workers:
+            # The folder is touched only once the input has proved good, and under MPI only by rank 0.
+            objective = workers.enter_context(run.objective())
+            folder.enter_context(locked(run.folder))
+            inversion.open(None if overwrite else _earlier_run(run, resume=resume))
+            folder.enter_context(log.with_warnings())
+            try:
+                inversion.introduce(objective)
+                progress = inversion.search(objective, rough)
+                workers.close()
+                inversion.put_away(progress)
+            except BaseException as error:
+                workers.close()
+                inversion.break_off(error)
+                raise
+        folder.close()  # Observers may add results to the run.
+        try:
+            with log.with_warnings():
+                inversion.notify(progress)
+        finally:
+            log.say(f"wrote the results to {run.folder}")
+            log.say(last_line(progress))
+    return progress
 
-        state = run.search.start(objective, run.rough(run.start) if rough is None else rough)
-        report(state)
-        while not (verdict := run.search.verdict(state)):
-            state = run.search.step(objective, state)
-            if not state.stop:
-                report(state)
-        return report(replace(state, stop=verdict))
+
+def _earlier_run(run: Run, *, resume: bool) -> RunRecord | None:
+    """The run in the folder, unless there is none or it has nothing to lose."""
+    if not Paths(run.folder).run.exists():
+        return None
+    try:
+        record = read_run(run.folder, registry=run.file.registry)
+    except InputError as error:
+        raise InputError(f"{error.cause}; --overwrite would replace it", error.path) from error
+    if record.history and not resume:
+        which = "a finished run" if record.stop else "an unfinished run"
+        raise InputError(
+            f"this folder holds {which}, at iteration {record.history[-1].iteration}; continue it with "
+            "--resume, replace it with --overwrite, or name another folder in [output]",
+            run.folder,
+        )
+    return record if record.history else None
+
+
+class _Inversion:
+    def __init__(self, run: Run, observers: Sequence[Observer], log: RunLog) -> None:
+        self.run, self.observers, self.log = run, observers, log
+        self.started = time.monotonic()
+        self.earlier_solves = 0
+        self.stored: Progress | None = None
+        """The latest iteration that is safe on disk."""
+
+    def open(self, record: RunRecord | None) -> None:
+        """Begin the stored run, or take up that of `record`."""
+        run, header = self.run, resuming.header(self.run)
+        if record is None:
+            surveys = [(dataset.method, dataset.survey) for dataset in run.datasets]
+            with interrupts.deferred():
+                self.writer = RunWriter.create(run.folder, header, run.prior, surveys)
+            self.log.clear()
+            return
+        state, row = resuming.resumed_state(run, record, header["settings"]), record.history[-1]
+        self.writer = RunWriter(record, header)
+        self.started -= row.seconds
+        self.earlier_solves = row.solves
+        model = replace(run.prior, properties=record.arrays("model"))
+        parts = zip(run.surveys, record.arrays("predicted").values(), strict=True)
+        predicted = [survey.with_values(part) for survey, part in parts]
+        self.stored = Progress(run.folder, state, model, predicted, row.survey_rms, row.solves, row.seconds)
+
+    def introduce(self, objective: Whitened) -> None:
+        run = self.run
+        data = " and ".join(f"{len(each.survey)} {each.method.name} data" for each in run.datasets)
+        cells = " x ".join(map(str, run.prior.grid.shape))
+        self.log.say(f"inverting {data} on {cells} cells with {getattr(run.search, 'name', 'a search')}")
+        estimate = estimate_memory(run, objective.simulation.responses.systems)
+        self.log.say(f"expecting {estimate}")
+        for sentence in filter(None, [estimate.warning, *run.advice()]):
+            logging.warning("%s", sentence)
+        if self.stored:
+            self.log.say(f"resuming after iteration {self.stored.state.iteration}")
+
+    def search(self, objective: Whitened, rough: Array | None) -> Progress:
+        """Iterate until a stopping rule is met."""
+        run, search = self.run, self.run.search
+        if self.stored:
+            progress = self.stored
+        else:
+            x = run.rough(run.start) if rough is None else rough
+            progress = self.store(objective, search.start(objective, x))
+        while not (verdict := search.verdict(progress.state)):
+            interrupts.check()
+            state = search.step(objective, progress.state)
+            if state.iteration > progress.state.iteration:
+                progress = self.store(objective, state)
+            else:
+                progress = replace(progress, state=state)
+        return replace(progress, state=replace(progress.state, stop=verdict), **self.spent(objective))
+
+    def spent(self, objective: Whitened) -> dict[str, Any]:
+        solves = self.earlier_solves + objective.simulation.solves
+        return {"solves": solves, "seconds": time.monotonic() - self.started}
+
+    def store(self, objective: Whitened, state: SearchState) -> Progress:
+        run, point = self.run, objective.latest(state.x)
+        parts = zip(run.surveys, objective.simulation.by_survey(point.solved.data), strict=True)
+        predicted = [survey.with_values(part) for survey, part in parts]
+        progress = Progress(
+            run.folder, state, point.model, predicted, point.survey_rms, **self.spent(objective)
+        )
+        with interrupts.deferred():
+            self.writer.add(progress)
+            self.stored = progress
+        self.log.say(iteration_line(progress))
+        self.notify(replace(progress, state=replace(state, stop="")))
+        return progress
+
+    def notify(self, progress: Progress) -> None:
+        for observer in self.observers:
+            observer.update(progress)
+
+    def put_away(self, progress: Progress) -> None:
+        """Write the results. `run.h5` is last, so a run that it calls finished has all its files."""
+        with interrupts.deferred():
+            self.run.write_model(progress.model)
+            self.run.write_predicted(progress.predicted)
+            self.writer.fold(progress.state)
+            self.stored = progress
+
+    def break_off(self, error: BaseException) -> None:
+        """Leave the folder as tidy as can be after a signal or a failure, and say how to go on."""
+        detail = " before the first iteration"
+        if self.stored:
+            detail = f" after iteration {self.stored.state.iteration}; continue with --resume"
+        if isinstance(error, interrupts.Stopped | KeyboardInterrupt):
+            stop = error if isinstance(error, interrupts.Stopped) else interrupts.Stopped(signal.SIGINT)
+            stop.detail = detail
+            self.log.note(str(stop))
+        else:
+            self.log.note(f"error: {str(error) or type(error).__name__}")
+            self.log.say(f"failed{detail}")
+        if self.stored:
+            with suppress(ModemError):  # If the disk is full, the journal still has everything.
+                self.put_away(self.stored)

@@ -2,7 +2,7 @@
 
 from modem_core.contracts import Scheduler
 from modem_core.hookspecs import hookimpl
-from modem_core.schedulers.automatic import Automatic
+from modem_core.schedulers.automatic import Automatic, Local, Mpi
 from modem_core.schedulers.serial import Serial
 
 CONTRACT = 1
@@ -10,4 +10,4 @@ CONTRACT = 1
 
 @hookimpl
 def modem_schedulers() -> list[type[Scheduler]]:
-    return [Automatic, Serial]
+    return [Automatic, Local, Mpi, Serial]

@@ -1,19 +1,128 @@
-"""The scheduler of a run that names none."""
+"""The schedulers that share the work among processes, and their options: the `[parallel]` table."""
 
+from __future__ import annotations
+
+import sys
+from abc import abstractmethod
 from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
-from pydantic import Field, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveInt, ValidationInfo, field_validator
 
 from modem_core.contracts import Scheduler, Team, Worker
-from modem_core.schedulers.serial import Serial
+from modem_core.launch import launch
+from modem_core.schedulers.resources import asked_threads, count_cores, total_memory
+
+if TYPE_CHECKING:
+    from modem_core.schedulers.team import Plan
 
 
-class Automatic(Scheduler):
-    """MPI ranks under mpiexec, and otherwise local processes."""
+class Parallel(Scheduler):
+    """What the schedulers of local processes and of MPI ranks share."""
+
+    workers: PositiveInt | None = Field(
+        None, description="local processes; by default the cores available. Under mpiexec the ranks are used"
+    )
+    threads: PositiveInt | None = Field(
+        None,
+        description="most threads in a process; by default OMP_NUM_THREADS, or else its share of the cores "
+        "(under mpiexec: Slurm's --cpus-per-task, or 1)",
+    )
+    ranks_per_solve: PositiveInt = Field(1, description="ranks that share one solve; only 1 is supported")
+    field_memory: NonNegativeFloat | None = Field(
+        None,
+        description="GB of stored fields that each process keeps in memory, the rest going to disk; "
+        "by default half its share of the machine's memory",
+    )
+    scratch: Path | None = Field(None, description="folder for fields on disk; by default TMPDIR")
+    start_method: Literal["fork", "spawn"] | None = Field(
+        None, description="how local processes start; by default `fork` on Linux and `spawn` elsewhere"
+    )
+
+    @field_validator("ranks_per_solve")
+    @classmethod
+    def _whole_solves(cls, count: int) -> int:
+        if count != 1:
+            raise ValueError("this version cannot split a solve across ranks; set it to 1")
+        return count
+
+    @field_validator("scratch")
+    @classmethod
+    def _folder(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        if path is not None:
+            path = ((info.context or {}).get("folder", Path()) / path.expanduser()).absolute()
+            if not path.is_dir():
+                raise ValueError(f"there is no folder {path}")
+        return path
+
+    @abstractmethod
+    def uses_ranks(self) -> bool: ...
+
+    def plan(self, n_sources: int) -> Plan:
+        """Decide how many processes and threads a problem gets."""
+        from modem_core.schedulers.mpi import world
+        from modem_core.schedulers.team import Plan
+
+        asked = self.threads or asked_threads("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
+        if self.uses_ranks():
+            ranks = None if _single_rank() else world()
+            processes = min(ranks.size if ranks else 1, n_sources)
+            on_machine = min(ranks.on_machine if ranks else 1, processes)
+            # By MPI's custom a rank is one core, unless the job asks for more.
+            asked = asked or asked_threads("SLURM_CPUS_PER_TASK") or 1
+            spare = ranks.cores if ranks else count_cores()
+        else:
+            wanted = 1 if sys.platform == "win32" else self.workers or count_cores()
+            processes = on_machine = min(wanted, n_sources)
+            spare = max(1, count_cores() // processes)
+        budget = total_memory() / on_machine / 2 if self.field_memory is None else 1e9 * self.field_memory
+        return Plan(
+            processes, min(asked or spare, spare), budget, self.scratch, on_machine, self.uses_ranks()
+        )
+
+    def start(self, make_worker: Callable[[], Worker], n_sources: int) -> Team:
+        from modem_core.schedulers.local import Processes
+        from modem_core.schedulers.mpi import Ranks, world
+        from modem_core.schedulers.team import Crew
+
+        plan = self.plan(max(n_sources, 1))
+        if plan.ranks and not _single_rank():
+            return Crew(plan, make_worker, Ranks(world()))
+        # Apple's libraries and MPI's network drivers do not survive a fork.
+        forkable = sys.platform == "linux" and "mpi4py.MPI" not in sys.modules
+        method = self.start_method or ("fork" if forkable else "spawn")
+        return Crew(plan, make_worker, Processes(method, eager=self.workers is not None))
+
+
+def _single_rank() -> bool:
+    """`mpiexec -n 1` has nobody to talk to, and needs no MPI."""
+    place = launch()
+    return place is not None and place.size == 1
+
+
+class Automatic(Parallel):
+    """MPI ranks under mpiexec or srun, and otherwise local processes."""
 
     name = "auto"
 
-    workers: PositiveInt | None = Field(None, description="local processes; by default the cores available")
+    def uses_ranks(self) -> bool:
+        return launch() is not None
 
-    def start(self, make_worker: Callable[[], Worker], n_sources: int) -> Team:
-        return Serial().start(make_worker, n_sources)
+
+class Local(Parallel):
+    """Processes on this machine, also for each rank of an MPI program of your own."""
+
+    name = "local"
+
+    def uses_ranks(self) -> bool:
+        return False
+
+
+class Mpi(Parallel):
+    """MPI ranks, for a launcher that `auto` does not recognise."""
+
+    name = "mpi"
+
+    def uses_ranks(self) -> bool:
+        return True

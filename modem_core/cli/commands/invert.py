@@ -1,19 +1,23 @@
-import logging
+from typing import Annotated
+
+import typer
 
 from modem_core.cli.arguments import RunFileArgument
 
 
-def command(run_file: RunFileArgument) -> None:
-    """Invert the data for a model."""
+def command(
+    run_file: RunFileArgument,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue the run in the output folder, if there is one.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the run in the output folder.")
+    ] = False,
+) -> None:
+    """Invert the data for a model. Under mpiexec the ranks share the work."""
     from modem_core import invert, load
-    from modem_core.contracts import Observer, Progress
-
-    class Lines(Observer):
-        def update(self, progress: Progress) -> None:
-            state = progress.state
-            print(state.stop or f"{state.iteration} {state.rms:.4f} {state.trade_off:.3g} {progress.solves}")
+    from modem_core.cli.progress import showing
 
     run = load(run_file)
-    for sentence in run.advice():
-        logging.warning(sentence)
-    invert(run, observers=[Lines()])
+    with showing(run.search) as display:
+        invert(run, resume=resume, overwrite=overwrite, **display)

@@ -1,0 +1,95 @@
+"""What the leading process and a worker say to each other, and the small interface that carries it."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from modem_core.contracts import Job, Task
+from modem_core.errors import ModemError
+
+
+class Channel(Protocol):
+    """Carries messages both ways, in order, between two of our own processes."""
+
+    name: str
+    """The other end, for messages: 'rank 3'."""
+
+    def send(self, parts: Sequence[memoryview]) -> None:
+        """Send the parts of one message. A large one may wait until the other end receives it."""
+
+    def ready(self, seconds: float) -> bool:
+        """Whether a message has begun to arrive, waiting for one at most this long, and without spinning."""
+
+    def receive(self) -> Sequence[Any]:
+        """Return the parts of the next message as writeable buffers. Raise `ModemError` if the sender died."""
+
+
+def pack(message: Any) -> list[memoryview]:
+    """A short description of a message, and then its arrays as they lie in memory."""
+    arrays: list[pickle.PickleBuffer] = []
+    head = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
+    return [memoryview(head), *(array.raw() for array in arrays)]
+
+
+def unpack(parts: Sequence[Any]) -> Any:
+    return pickle.loads(parts[0], buffers=parts[1:])
+
+
+def by_value(thing: Any) -> bytes:
+    """Pickle something for a process that cannot import the classes of the user's script or notebook."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(thing)
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise ModemError(f"the run's components cannot be sent to other processes: {error}") from error
+
+
+@dataclass(frozen=True)
+class Hire:
+    """Make a worker for a team. One process may serve several teams."""
+
+    team: int
+    make_worker: bytes | None
+    """Pickled, or None for a process that was forked with its worker."""
+    threads: int
+
+
+@dataclass(frozen=True)
+class Work:
+    """Run a job on some tasks. The answer is `Done`, and then one `Reply` per task unless it failed."""
+
+    team: int
+    job: Job
+    shared: Any
+    own: dict[Task, Any]
+
+
+@dataclass(frozen=True)
+class Done:
+    failure: BaseException | None
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """The worker's process has been told to stop. It may be sent at any time between answers."""
+
+    signal: int
+
+
+@dataclass(frozen=True)
+class Dismiss:
+    """Free the worker of a team."""
+
+    team: int
+
+
+@dataclass(frozen=True)
+class Halt:
+    """Drop any work. It is sent back, after whatever was still on its way; if `final`, the process ends."""
+
+    final: bool = False

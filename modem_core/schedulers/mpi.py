@@ -1,0 +1,194 @@
+"""Workers as MPI ranks. Rank 0 runs the program, and the others serve it until it ends."""
+
+from __future__ import annotations
+
+import atexit
+import socket
+import sys
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from modem_core.contracts import Worker
+from modem_core.errors import InputError
+from modem_core.interrupts import deferred
+from modem_core.launch import Launch, launch
+from modem_core.schedulers.channel import Dismiss, Hire, by_value
+from modem_core.schedulers.link import Link
+from modem_core.schedulers.resources import count_cores, own_cores
+from modem_core.schedulers.serving import Server
+from modem_core.schedulers.team import Plan
+
+_ENVELOPE, _PART = 1, 2
+_SHORT = 1024
+"""Bytes that every MPI delivers without waiting for the receiver."""
+_PIECE = 2**30
+"""Bytes in one call, whose count is a 32-bit number."""
+_GRACE_SECONDS = 3.0
+
+
+@cache
+def world() -> World:
+    """Start MPI. This returns on rank 0 only: the other ranks serve, and then exit."""
+    place = launch() or Launch(0, None)
+    try:
+        ranks = World(_start_mpi(place))
+    except InputError:
+        if place.rank:
+            raise SystemExit(0) from None  # Rank 0 says why, and must not be killed before it has.
+        raise
+    if ranks.communicator.rank:
+        ranks.serve()
+        raise SystemExit(0)
+    atexit.register(ranks.leave)
+    return ranks
+
+
+def _start_mpi(place: Launch) -> Any:
+    started = f"this is one of {place.size} MPI ranks" if place.size else "this run is to use MPI"
+    escape = "To run separate copies on purpose, set MODEM_NO_MPI=1"
+    try:
+        import mpi4py
+
+        mpi4py.rc.thread_level = "serialized"
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"{started}, but mpi4py cannot be loaded ({str(error).splitlines()[0]}). Install it with "
+            f"`pip install 'modem-core[mpi]'`, or leave out mpiexec to use this machine's cores. {escape}"
+        ) from error
+    if MPI.COMM_WORLD.size == 1 and (place.rank or (place.size or 1) > 1):
+        raise InputError(
+            f"{started}, but MPI sees only one: the launcher does not belong to the library that mpi4py "
+            f"loaded ({MPI.get_vendor()[0]}). Use that library's mpiexec, or see docs/clusters.md. {escape}"
+        )
+    return MPI
+
+
+class World:
+    """All ranks."""
+
+    def __init__(self, mpi: Any) -> None:
+        self._mpi, self.communicator = mpi, mpi.COMM_WORLD.Dup()
+        self.size: int = self.communicator.size
+        places = self.communicator.allgather((socket.gethostname(), own_cores()))
+        machines: dict[str, list[frozenset[int]]] = {}
+        for host, cores in places:
+            machines.setdefault(host, []).append(cores)
+        self.on_machine = max(map(len, machines.values()))
+        """The most ranks on one machine."""
+        shares = [
+            len(cores) // sum(1 for other in masks if other & cores)
+            for masks in machines.values()
+            for cores in set(masks)
+        ]
+        self.cores = max(1, min(*shares, count_cores()))
+        """How many cores every rank has to itself."""
+        others = range(1, self.size) if self.communicator.rank == 0 else ()
+        self.links = [Link(_Rank(mpi, self.communicator, rank)) for rank in others]
+
+    def serve(self) -> None:
+        try:
+            Server(_Rank(self._mpi, self.communicator, 0), f"rank {self.communicator.rank}").serve()
+        except BaseException:
+            traceback.print_exc()
+            self._abort(1)
+
+    def leave(self, kind: Any = None, error: BaseException | None = None, trace: Any = None) -> None:
+        """Let the other ranks go, by force if one is still deep in a solve. The arguments are `__exit__`'s."""
+        links, self.links = self.links, []
+        if not links or self._mpi.Is_finalized():
+            return
+        with deferred():
+            if not any(link.broken for link in links):
+                for link in links:
+                    link.call_off(final=True)
+                # After work that ended well, a slow rank is no reason to fail the job.
+                hurried = any(link.work for link in links)
+                deadline = time.monotonic() + (_GRACE_SECONDS if hurried else 600)
+                if all(link.drain(deadline) for link in links):
+                    return
+            if error and not isinstance(error, SystemExit):
+                traceback.print_exception(error)
+            status = getattr(error, "code", 1)
+            self._abort(status if isinstance(status, int) and status else 1)
+
+    def _abort(self, status: int) -> None:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        time.sleep(0.2)  # The launcher drops output that it has not yet passed on.
+        self._mpi.COMM_WORLD.Abort(status)
+
+
+class Ranks:
+    """A `Pool`. Ranks beyond those that the plan can use stay asleep."""
+
+    def __init__(self, ranks: World) -> None:
+        self.links = ranks.links
+        self._hired: list[Link] = []
+
+    def prepare(self, team: int, plan: Plan, make_worker: Callable[[], Worker]) -> None:
+        self._team, hire = team, Hire(team, by_value(make_worker), plan.threads)
+        for link in self.links[: plan.processes - 1]:
+            link.tell(hire)
+            self._hired.append(link)
+
+    def recruit(self, worker: Worker, unknowns: int, seconds: Sequence[float]) -> Sequence[Link]:
+        return self._hired
+
+    def release(self) -> None:
+        for link in self._hired:
+            link.tell_when_idle(Dismiss(self._team))
+
+
+class _Rank:
+    """A `Channel`. A short message travels whole; a longer one as its sizes, and then as plain buffers.
+
+    MPI's own waits spin, so they are entered only when both ends are known to be there.
+    """
+
+    def __init__(self, mpi: Any, communicator: Any, rank: int) -> None:
+        self._byte, self._communicator, self._rank = mpi.BYTE, communicator, rank
+        self.name = f"rank {rank}"
+
+    def send(self, parts: Sequence[memoryview]) -> None:
+        if sum(len(part) + 8 for part in parts) <= _SHORT:
+            self._communicator.send([bytearray(part) for part in parts], self._rank, _ENVELOPE)
+            return
+        envelope = self._communicator.issend([len(part) for part in parts], self._rank, _ENVELOPE)
+        _wait(envelope.Test, float("inf"))
+        for piece in _pieces(parts):
+            self._communicator.Send([piece, self._byte], self._rank, _PART)
+
+    def ready(self, seconds: float) -> bool:
+        # The first probe may only make the progress by which the second finds the message.
+        return _wait(lambda: any(self._communicator.Iprobe(self._rank, _ENVELOPE) for _ in range(2)), seconds)
+
+    def receive(self) -> list[Any]:
+        self.ready(float("inf"))
+        envelope = self._communicator.recv(source=self._rank, tag=_ENVELOPE)
+        if not isinstance(envelope[0], int):
+            return envelope
+        parts = [np.empty(size, np.uint8) for size in envelope]
+        for piece in _pieces(parts):
+            self._communicator.Recv([piece, self._byte], self._rank, _PART)
+        return parts
+
+
+def _pieces(parts: Sequence[Any]) -> list[Any]:
+    return [part[start : start + _PIECE] for part in parts for start in range(0, len(part), _PIECE)]
+
+
+def _wait(condition: Callable[[], bool], seconds: float) -> bool:
+    """Sleep until a condition holds, looking at least every millisecond."""
+    started = time.monotonic()
+    while not condition():
+        waited = time.monotonic() - started
+        if waited >= seconds:
+            return False
+        time.sleep(min(waited / 4, 1e-3))
+    return True
