@@ -1,4 +1,4 @@
-"""The blocks of ModEM's data files: headers, units and repeated rows. What a row holds is up to the format."""
+"""The blocks of ModEM's data files: headers, units and repeated rows. Each format reads its own rows."""
 
 from __future__ import annotations
 
@@ -106,8 +106,18 @@ class Block:
             raise text.fault(f"the block's header ends before the line with its {what}", self.opening[-1])
         return _entry(text, self.opening[index])
 
+    def data_type(self, text: TextFile, known: Mapping[str, DataFunctional]) -> DataFunctional:
+        by_name = {name.lower(): kind for name, kind in known.items()}
+        entry = self.entry(text, 0)
+        word = "".join(entry.lower().split()[:1])
+        kind = by_name.get(word) or by_name.get(_ABBREVIATIONS.get(word, ""))
+        if kind is None:
+            cause = f"unknown data type {shown(entry)}{suggest(word[:80], known)}; known: {', '.join(known)}"
+            raise text.fault(cause, self.opening[0])
+        return kind
+
     def header(self, text: TextFile, data_types: Mapping[str, DataFunctional]) -> Header:
-        kind = _data_type(text, self.entry(text, 0), self.opening[0], data_types)
+        kind = self.data_type(text, data_types)
 
         sign = self.entry(text, 1)
         if not re.search(r"exp|^[+-]1?$|^e\^|omega|ω", sign, re.IGNORECASE):
@@ -174,7 +184,7 @@ def merged_periods(periods: Iterable[float]) -> dict[float, float]:
 
 
 def unrepeated(text: TextFile, keys: Array, numbers: Array, lines: Array, duplicates: str) -> Array:
-    """Return the indices of the rows to keep. Rows with equal `keys` (a row of integers each) are one datum."""
+    """Return the indices of the rows to keep. Those with equal rows of `keys` are one datum."""
     order = np.lexsort(keys.T)
     repeats = np.all(keys[order[1:]] == keys[order[:-1]], axis=1)
     earlier, later = order[:-1][repeats], order[1:][repeats]
@@ -202,16 +212,6 @@ def _numbers(text: TextFile, line: int) -> Sequence[float]:
             break
         values.append(text.number(word, "in the block's header", line))
     return values
-
-
-def _data_type(text: TextFile, entry: str, line: int, known: Mapping[str, DataFunctional]) -> DataFunctional:
-    by_name = {name.lower(): kind for name, kind in known.items()}
-    word = "".join(entry.lower().split()[:1])
-    kind = by_name.get(word) or by_name.get(_ABBREVIATIONS.get(word, ""))
-    if kind is None:
-        cause = f"unknown data type {shown(entry)}{suggest(word[:80], known)} for this method"
-        raise text.fault(f"{cause}; known: {', '.join(known)}", line)
-    return kind
 
 
 def _units(text: TextFile, entry: str, line: int, kind: DataFunctional) -> str:

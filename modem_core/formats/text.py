@@ -15,6 +15,7 @@ import math
 import re
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -175,6 +176,13 @@ class TextFile:
             self.line += 1
             if self.lines[self.line - 1].lstrip(' \t\f\v,;"')[:1] not in ("", "#", "!"):
                 yield self.line
+
+    def skip_preamble(self, lines: int) -> None:
+        """Skip opening lines that are never read. A box drawn around them shows where edited ones end."""
+        box = len(list(takewhile(lambda line: line.lstrip(' "')[:1] in ("+", "|"), self.lines)))
+        self.line = (
+            box if box > 1 and self.lines[box - 1].lstrip(' "')[0] == "+" else min(lines, len(self.lines))
+        )
 
     def at_end(self) -> bool:
         """Whether only blank lines and comments remain."""

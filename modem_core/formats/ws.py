@@ -10,7 +10,7 @@ from modem_core.errors import InputError
 from modem_core.files import write_text
 from modem_core.formats import resistivity
 from modem_core.formats.resistivity import Digits
-from modem_core.formats.text import Decimal, TextFile, exact, shown
+from modem_core.formats.text import Decimal, TextFile, exact, first_words, shown
 from modem_core.grids.tensor import TensorGrid
 
 __all__ = ["WsModel"]
@@ -33,6 +33,10 @@ class WsModel(ModelFormat):
 
     decimal: Decimal = None
     digits: Digits = 9
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return any(_HEADER.fullmatch(" ".join(words)) and words[3] == "0" for words in first_words(path, 2))
 
     def read(self, path: Path, grid: Grid | None = None) -> Model:
         text = TextFile.read(path, self.decimal)

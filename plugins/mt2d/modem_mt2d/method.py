@@ -1,0 +1,57 @@
+"""The 2-D MT forward problem: one system per period, holding the modes that the data need."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from modem_core.contracts import Method, Model, Site, Survey, System
+from modem_core.numerics.advice import grid_advice
+from modem_mt2d.equations import Equations
+from modem_mt2d.section import Section, air, modem_air, padded, profile_grid
+from modem_mt2d.sites import Sites
+
+_MODES = ("TE", "TM")
+
+
+class Mt2d(Method):
+    """2-D magnetotellurics: TE, TM and tipper, with topography and sea floor."""
+
+    name = "mt2d"
+    receiver_type = Site
+    default_solver = "banded"
+    default_covariance = "diffusion"
+    default_model_format = "mt2d"
+
+    conventions: Literal["accurate", "modem"] = Field(
+        "accurate",
+        description="'modem' takes ModEM's air, boundaries and interpolation, to reproduce its numbers",
+    )
+
+    def discretise(self, prior: Model, survey: Survey) -> list[System]:
+        grid, like_modem = profile_grid(prior), self.conventions == "modem"
+        earth = Section.of(grid) if like_modem else padded(prior, survey)
+        sections = {"TE": earth.under_air(modem_air(grid) if like_modem else air(earth)), "TM": earth}
+        needed = {mode for kind in survey.data_types for mode in getattr(kind, "modes", _MODES)}
+        sections = {mode: section for mode, section in sections.items() if mode in needed}
+
+        equations = Equations(prior, sections, like_modem=like_modem)
+        sites = Sites(equations, prior, survey, like_modem=like_modem)
+        return [
+            System(
+                label=f"period {transmitter.period:g} s",
+                stiffness=equations.stiffness,
+                couplings=equations.couplings(transmitter.omega),
+                n_sources=1,
+                sources=equations.sources,
+                sampling=sites.sampling,
+                readings=[sites.reading(index)],
+                structure=equations,
+            )
+            for index, transmitter in enumerate(survey.transmitters)
+        ]
+
+    def advise(self, prior: Model, survey: Survey) -> list[str]:
+        profile_grid(prior)
+        return grid_advice(prior, survey)

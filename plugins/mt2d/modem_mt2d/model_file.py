@@ -1,0 +1,85 @@
+"""ModEM's 2-D model file."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from modem_core.contracts import Grid, Model, ModelFormat
+from modem_core.files import write_text
+from modem_core.formats import resistivity
+from modem_core.formats.resistivity import Digits
+from modem_core.formats.text import Decimal, TextFile, exact, first_words, shown, to_number
+from modem_core.grids import TensorGrid
+from modem_mt2d.section import profile_grid
+
+_USUAL = (1.0, -0.5, 0.0, 0.0, 0.0)
+"""The width along strike, the origin and the rotation, none of which ModEM's file has a place for."""
+
+
+class Mt2dModel(ModelFormat):
+    """ModEM's 2-D model file, in which y counts from the left edge and z from the top."""
+
+    name = "mt2d"
+    methods = ("mt2d",)
+
+    decimal: Decimal = None
+    digits: Digits = 9
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return any(map(_is_header, first_words(path, 1)))
+
+    def read(self, path: Path, grid: Grid | None = None) -> Model:
+        text = TextFile.read(path, self.decimal)
+        words = text.next_words("the grid's size", whole=True)
+        if not _is_header(words):
+            raise text.fault(
+                f"a 2-D model begins with 'Ny Nz LOGE' or the like, not {shown(' '.join(words))}"
+            )
+        ny, nz = int(words[0]), int(words[1])
+        text.check_size((ny, nz))
+        scale = resistivity.read_scale(text, words[2:])
+        dy, dz = resistivity.read_widths(text, ny, "y"), resistivity.read_widths(text, nz, "z")
+
+        # A line that means nothing follows. If it was left blank, this is the first row already.
+        before, words = text.line, text.next_words("the resistivities")
+        if len(text.separate(words)) > 1 and to_number(text.separate(words)[0]) is not None:
+            text.line = before
+        values = resistivity.read_conductivity(text, ny * nz, ny, scale)
+        for line in text.content():
+            raise text.fault(f"more follows the {ny}×{nz} resistivities that the first line announces", line)
+
+        properties = {"conductivity": values.reshape(nz, ny).T[None]}
+        model = Model(TensorGrid(np.ones(1), dy, dz), properties, {"scale": scale})
+        model = resistivity.with_extras(model, text)
+        notes = dict(model.notes)
+        placing = [text.number(word, "the placing") for word in notes.pop("placing", "").split()] or _USUAL
+        if len(placing) != len(_USUAL):
+            raise text.fault("the note 'placing' must hold a width, the origin and a rotation")
+        width, x, y, z, rotation = placing
+        return Model(TensorGrid(np.array([width]), dy, dz, (x, y, z), rotation), model.properties, notes)
+
+    def write(self, path: Path, model: Model) -> None:
+        grid, scale = profile_grid(model), model.notes.get("scale", "LOGE")
+        placing = (grid.dx[0], *grid.origin, grid.rotation)
+        if placing != _USUAL:
+            model = replace(model, notes={**model.notes, "placing": " ".join(map(exact, placing))})
+        # ModEM's 2-D program knows no LOG10, and inverts only LOGE.
+        scale = "LINEAR" if scale == "LINEAR" else "LOGE"
+        lines = [
+            f"{len(grid.dy)} {len(grid.dz)} {scale}",
+            *(" ".join(map(exact, h)) for h in grid.widths[1:]),
+            "0",
+        ]
+        values = resistivity.rows(model.conductivity[0].T, scale, self.digits)
+        write_text(
+            path, "\n".join([*lines, values]) + resistivity.extras_line(model, ("conductivity", "scale"))
+        )
+
+
+def _is_header(words: list[str]) -> bool:
+    counts = [word.isdecimal() and len(word) < 19 for word in words[:3]]
+    return counts in ([True, True], [True, True, False])
