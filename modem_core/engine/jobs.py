@@ -7,6 +7,7 @@ Fields are (sources, unknowns), with one more axis in front for a block of vecto
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -44,12 +45,8 @@ def tangent(worker: FieldWorker, task: Task, shared: tuple[Array | None, float, 
     """Return Λ S⁻¹ P δp for a block of model changes: the shared ones, or else the task's own."""
     changes, slack, keep = shared
     system = worker.systems[task.system]
-    terms = zip(system.couplings, _pushed(worker, task, own if changes is None else changes), strict=True)
-    rhs = -sum(
-        apply(coupling.left, change * flux)
-        for (coupling, change), flux in zip(terms, fluxes(worker, task), strict=True)
-    )
-    field = worker.solve(task.system, np.asarray(rhs), slack)
+    rhs = scattered(worker, task, own if changes is None else changes, fluxes(worker, task))
+    field = worker.solve(task.system, rhs, slack)
     if keep:
         worker.fields[task, "tangent"] = field
     return apply(system.sampling, field)
@@ -63,11 +60,11 @@ def adjoint(worker: FieldWorker, task: Task, shared: tuple[float, bool], weights
     field = worker.solve(task.system, rhs, slack, transpose=True, guess=guess)
     if keep:
         worker.fields[task, "adjoint"] = field
-    return _gradients(worker, task, field)
+    return gradients(worker, task, field, fluxes(worker, task))
 
 
 def second_adjoint(worker: FieldWorker, task: Task, shared: tuple[Array, float], weights: Array) -> Array:
-    """Return the change in `adjoint`'s kept result, for the changes last given to `tangent` and in the weights.
+    """Return how `adjoint`'s kept result changes with the weights and with `tangent`'s last changes.
 
     This is the second solve of a Hessian product (Pankratov & Kuvshinov 2015).
     """
@@ -79,10 +76,11 @@ def second_adjoint(worker: FieldWorker, task: Task, shared: tuple[Array, float],
     rhs = apply(system.sampling, weights, transpose=True)
     for coupling, change, dual in zip(system.couplings, _pushed(worker, task, changes), duals, strict=True):
         rhs = rhs - apply(coupling.right, change * dual, transpose=True)
-    result = _gradients(worker, task, worker.solve(task.system, rhs, slack, transpose=True))
+    field, flux_by_coupling = worker.solve(task.system, rhs, slack, transpose=True), fluxes(worker, task)
+    result = gradients(worker, task, field, flux_by_coupling)
 
     for coupling, coefficient, dual, flux in zip(
-        system.couplings, coefficients, duals, fluxes(worker, task), strict=True
+        system.couplings, coefficients, duals, flux_by_coupling, strict=True
     ):
         for row, change, field_change in zip(result, changes, field_changes, strict=True):
             row += coefficient.pull(_overlap(dual, apply(coupling.right, field_change)))
@@ -101,7 +99,7 @@ def fluxes(worker: FieldWorker, task: Task) -> list[Array]:
 
 
 def apply(matrix: Any, fields: Array, *, transpose: bool = False) -> Array:
-    """Multiply the last axis by a sparse matrix, or by a number that stands for a multiple of the identity."""
+    """Multiply the last axis by a sparse matrix, or by a number that stands for a scaled identity."""
     if np.isscalar(matrix):
         return fields if matrix == 1 else fields * matrix
     matrix = matrix.T if transpose else matrix
@@ -125,11 +123,18 @@ def _overlap(dual: Array, flux: Array, factor: complex = 1.0) -> Array:
     return np.ascontiguousarray(total.real)
 
 
-def _gradients(worker: FieldWorker, task: Task, adjoints: Array) -> Array:
+def scattered(worker: FieldWorker, task: Task, changes: Array, flux_by_coupling: Sequence[Array]) -> Array:
+    """P δp for a block of model changes."""
+    couplings = worker.systems[task.system].couplings
+    terms = zip(couplings, _pushed(worker, task, changes), flux_by_coupling, strict=True)
+    return -np.asarray(sum(apply(coupling.left, change * flux) for coupling, change, flux in terms))
+
+
+def gradients(worker: FieldWorker, task: Task, adjoints: Array, flux_by_coupling: Sequence[Array]) -> Array:
     """Re Pᵀ λ, with respect to the model's properties, for a block of adjoint fields."""
     couplings, coefficients = worker.systems[task.system].couplings, worker.coefficients(task.system)
     terms = []
-    for coupling, coefficient, flux in zip(couplings, coefficients, fluxes(worker, task), strict=True):
+    for coupling, coefficient, flux in zip(couplings, coefficients, flux_by_coupling, strict=True):
         # A scalar U is applied after the sum over sources, which saves a copy of the field.
         scalar = np.isscalar(coupling.left)
         duals = adjoints if scalar else apply(coupling.left, adjoints, transpose=True)

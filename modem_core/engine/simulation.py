@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from modem_core.contracts import Array, Job, Model, Scheduler, System, Task
-from modem_core.engine import jobs
+from modem_core.engine import jobs, receiver_jobs
 from modem_core.engine.dataset import Dataset
 from modem_core.engine.responses import Responses
 from modem_core.engine.worker import FieldWorker
@@ -31,6 +31,8 @@ class Simulation:
         """Counts so far: one solve per source, and the iterations of each batch of them."""
         self.held: Solved | None = None
         """The solution whose fields the workers hold."""
+        self.stored: tuple[object, Sequence[Task]] | None = None
+        """The Jacobian whose fields the workers hold as well, and the tasks that keep them."""
 
     def solve(self, properties: Array, slack: float = 1.0, *, keep: bool = True) -> Solved:
         """Predict the data. Without `keep` no field is stored, and derivatives would solve again."""
@@ -42,6 +44,12 @@ class Simulation:
             self.solves += reply.solves
             self.iterations += reply.iterations
             yield reply.result
+
+    def drop_stored(self) -> None:
+        """Free the fields of a Jacobian."""
+        if self.stored:
+            tasks, self.stored = self.stored[1], None
+            list(self.sweep(receiver_jobs.drop, None, dict.fromkeys(tasks)))
 
     def by_survey(self, data: Array) -> list[Array]:
         """Cut a data vector into one part per survey."""
@@ -103,14 +111,14 @@ class Solved:
         return self._scatter(jobs.adjoint, (slack, False), (self.derivative.T @ weights.T).T)
 
     def gradient(self, weights: Array, slack: float = 1.0) -> Array:
-        """Jᵀ w for one vector, keeping its adjoint fields: to start the next gradient from, and for Hessians."""
+        """Jᵀ w for one vector, keeping its adjoint fields for Hessians and to start the next one from."""
         self.hold()
         result = self._scatter(jobs.adjoint, (slack, True), (self.derivative.T @ weights)[None])[0]
         self._adjoint_weights, self._curvature = weights, None
         return result
 
     def hessian(self, weights: Array, diagonal: Array, changes: Array, slack: float = 1.0) -> Array:
-        """(Jᵀ diag(diagonal) J + Σ weights_i ∇²d_i) δp, with two solves per source after `gradient(weights)`."""
+        """(Jᵀ diag(diagonal) J + Σ weights_i ∇²d_i) δp, by two solves per source after `gradient`."""
         self.hold()
         if self._adjoint_weights is not weights:
             self.gradient(weights, slack)
@@ -143,6 +151,7 @@ class Solved:
         return result
 
     def _forward(self, keep: bool) -> list[Array]:
+        self.simulation.drop_stored()
         self.simulation.held, self._adjoint_weights = None, None
         samples = list(self.simulation.sweep(jobs.forward, (self.properties, self.slack, keep)))
         self.simulation.held = self if keep else None

@@ -7,18 +7,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy
 
 from modem_core.contracts import Array, Model
+from modem_core.contracts.search import JacobianForm
+from modem_core.engine.jacobian import Jacobian
 from modem_core.engine.simulation import Simulation
 from modem_core.maps import Chain, Map
+
+OUTLIER = 4.0
+"""Errors. One normal residual in 16,000 is larger."""
 
 
 class Whitened:
     """An `Objective`.
 
     `to_properties` takes x to the model's vector. `loss` reshapes each normalised residual on its own, for
-    a robust misfit. `weights` multiply each survey's share of the misfit.
+    a robust misfit. `weights` multiply each survey's share of the misfit. The RMS leaves out the
+    largest residuals beyond `OUTLIER`, up to the share `outliers` of each survey.
     """
 
     def __init__(
@@ -28,9 +33,10 @@ class Whitened:
         n_parameters: int,
         loss: Map | None = None,
         weights: Sequence[float] | None = None,
+        outliers: float = 0.0,
     ) -> None:
         self.simulation, self.to_properties, self.n_parameters = simulation, to_properties, n_parameters
-        self.loss = loss or Chain()
+        self.loss, self.outliers = loss or Chain(), outliers
         surveys = [dataset.survey for dataset in simulation.datasets]
         for survey in surveys:
             usable = (survey.errors > 0) & np.isfinite(survey.errors)
@@ -57,6 +63,11 @@ class Whitened:
         return self.at(x, self._latest.solved.slack if self._latest else 1.0)
 
 
+def _without_outliers(residuals: Array, share: float) -> Array:
+    count = min(int(share * len(residuals)), np.count_nonzero(np.abs(residuals) > OUTLIER)) if share else 0
+    return np.sort(np.abs(residuals))[:-count] if count else residuals
+
+
 def _rows(product: Callable[[Array], Array], block: Array) -> Array:
     return np.array([product(row) for row in np.atleast_2d(block)])
 
@@ -71,13 +82,13 @@ class WhitenedPoint:
         self.solved = simulation.solve(self.mapping.value, slack)
         parts = zip(simulation.datasets, simulation.by_survey(self.solved.data), strict=True)
         differences = np.concatenate([dataset.survey.residuals(part) for dataset, part in parts])
-        self._loss = problem.loss.linearise(differences / problem.errors)
+        normalised = differences / problem.errors
+        self._loss = problem.loss.linearise(normalised)
         self.residual = problem.scale * self._loss.value
         self.misfit = float(self.residual @ self.residual)
-        self.rms = float(np.sqrt(np.mean(self._loss.value**2)))
-        self.survey_rms = [
-            float(np.sqrt(np.mean(part**2))) for part in simulation.by_survey(self._loss.value)
-        ]
+        counted = [_without_outliers(part, problem.outliers) for part in simulation.by_survey(normalised)]
+        self.rms = float(np.sqrt(np.mean(np.concatenate(counted) ** 2)))
+        self.survey_rms = [float(np.sqrt(np.mean(part**2))) for part in counted]
         self.slope = problem.scale * self._loss.push(1 / problem.errors)
         """∂r/∂d, which is diagonal."""
         self._weights = self.slope * self.residual
@@ -125,12 +136,13 @@ class WhitenedPoint:
             result += _rows(lambda row: curvature(gradient, row), v)
         return result if v.ndim == 2 else result[0]
 
-    def jacobian(self, slack: float = 1.0) -> Any:
-        return scipy.sparse.linalg.LinearOperator(
-            (self.problem.n_data, self.problem.n_parameters),
-            matvec=lambda v: self.push(np.ravel(v), slack),
-            rmatvec=lambda w: self.pull(np.ravel(w), slack),
-            matmat=lambda v: self.push(v.T, slack).T,
-            rmatmat=lambda w: self.pull(w.T, slack).T,
-            dtype=float,
-        )
+    def jacobian(
+        self,
+        slack: float = 1.0,
+        *,
+        products: int | None = None,
+        form: JacobianForm = "auto",
+        memory: float | None = None,
+    ) -> Any:
+        jacobian = Jacobian(self.solved, self.mapping, self.slope, self.problem.n_parameters, slack)
+        return jacobian.operator(form, products, memory)

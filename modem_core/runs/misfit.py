@@ -1,14 +1,14 @@
 """The `[misfit]` table: how residuals and surveys are weighed against each other."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 from modem_core.contracts import Array, Options
 from modem_core.engine.simulation import Simulation
 from modem_core.engine.whitened import Whitened
-from modem_core.maps import Map
+from modem_core.maps import Map, Pointwise
 
 
 class Misfit(Options):
@@ -16,15 +16,37 @@ class Misfit(Options):
         "none",
         description="give each survey an equal say, by its number of data or by its gradient at the prior",
     )
+    norm: Literal["squares", "huber", "cauchy"] = Field(
+        "squares",
+        description="how the cost of a large residual grows: as its square, its size or its logarithm",
+    )
+    threshold: PositiveFloat = Field(
+        2.5, description="for huber and cauchy: the residual, in errors, beyond which the cost is no square"
+    )
+    outliers: float = Field(
+        0.05,
+        ge=0,
+        lt=0.5,
+        description="for huber and cauchy: the RMS omits residuals beyond 4, up to this share of the data",
+    )
 
     def objective(self, simulation: Simulation, to_properties: Map, n_parameters: int) -> Whitened:
-        plain = Whitened(simulation, to_properties, n_parameters, None, np.ones(len(simulation.datasets)))
+        loss, outliers = (None, 0.0) if self.norm == "squares" else (Pointwise(self._root), self.outliers)
+        plain = Whitened(simulation, to_properties, n_parameters, loss, [1.0] * len(simulation.datasets))
         counts = np.array([len(dataset.survey) for dataset in simulation.datasets])
         weights = np.array([dataset.weight for dataset in simulation.datasets])
         if self.balance != "none" and len(counts) > 1:
             shares = 1 / (counts if self.balance == "count" else _gradient_norms(plain))
             weights = weights * shares * counts.sum() / (shares @ counts)
-        return Whitened(simulation, to_properties, n_parameters, plain.loss, weights.tolist())
+        return Whitened(simulation, to_properties, n_parameters, loss, weights.tolist(), outliers)
+
+    def _root(self, residual: Any) -> Any:
+        """The signed root of a residual's cost, so that the misfit is still a sum of squares."""
+        # The 1e-6 avoids 0/0, in the formula and in its derivatives.
+        square = (residual / self.threshold) ** 2 + 1e-6
+        if self.norm == "huber":  # the smooth kind, 2 c² (√(1 + r²/c²) − 1)
+            return residual * np.sqrt(2 / (1 + np.sqrt(1 + square)))
+        return residual * np.sqrt(np.log1p(square) / square)  # c² ln(1 + r²/c²)
 
 
 def _gradient_norms(problem: Whitened) -> Array:

@@ -1,0 +1,90 @@
+"""What workers do with the adjoint fields of receivers; `factors` explains these.
+
+A receiver's field has to meet the fields of all sources. So the receivers of a system are dealt to a few of
+its tasks, the hosts, and each host is given the fluxes of the whole system.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from modem_core.contracts import Array, Task
+from modem_core.engine import jobs
+from modem_core.engine.factors import Factors
+from modem_core.engine.worker import FieldWorker
+
+
+def send_fluxes(worker: FieldWorker, task: Task, shared: None, own: None) -> list[Array]:
+    """Return the fluxes of the task's sources."""
+    return jobs.fluxes(worker, task)
+
+
+def host(worker: FieldWorker, task: Task, shared: None, fluxes: Sequence[Array] | None) -> None:
+    """Keep the fluxes of all sources: those given, or else the task's own."""
+    for index, flux in enumerate(jobs.fluxes(worker, task) if fluxes is None else fluxes):
+        worker.fields[task, f"flux {index}"] = flux
+
+
+def rows(worker: FieldWorker, task: Task, shared: tuple[float, int], factors: Factors) -> Array:
+    """Return the rows of L S⁻¹ P for the data of some receivers."""
+    slack, n_properties = shared
+    fields, fluxes = _solve(worker, task, factors.basis, slack), _fluxes(worker, task)
+    weights, result = factors.weights, np.zeros((len(factors.entries), n_properties))
+    for index in np.flatnonzero(np.diff(weights.indptr)):
+        span = slice(*weights.indptr[index : index + 2])
+        solves, sources = np.divmod(weights.indices[span], factors.n_sources)
+        involved, place = np.unique(sources, return_inverse=True)
+        adjoints = np.zeros((1, len(involved), fields.shape[1]), complex)
+        for weight, solve, at in zip(weights.data[span], solves, place, strict=True):
+            adjoints[0, at] += weight * fields[solve]
+        chosen = fluxes if len(involved) == factors.n_sources else [flux[involved] for flux in fluxes]
+        result[index] = jobs.gradients(worker, task, adjoints, chosen)[0]
+    return result
+
+
+def store(worker: FieldWorker, task: Task, slack: float, basis: Any) -> None:
+    """Solve for the adjoint fields of the host's receivers, and keep them."""
+    worker.fields[task, "receivers"] = _solve(worker, task, basis, slack)
+
+
+def push(worker: FieldWorker, task: Task, changes: Array, own: None) -> Array:
+    """Return λᵀ P δp for each pair of stored field and source, for a block of model changes."""
+    fields, fluxes = worker.fields[task, "receivers"], _fluxes(worker, task)
+    scattered = jobs.scattered(worker, task, changes, fluxes)
+    products = scattered.reshape(-1, fields.shape[1]) @ fields.T
+    return products.reshape(*scattered.shape[:2], -1).swapaxes(1, 2).reshape(len(changes), -1)
+
+
+def pull(worker: FieldWorker, task: Task, shared: None, weights: Array) -> Array:
+    """The transpose of `push`."""
+    fields, n_sources = worker.fields[task, "receivers"], worker.systems[task.system].n_sources
+    by_source = weights.reshape(len(weights), -1, n_sources).swapaxes(1, 2).reshape(-1, len(fields))
+    adjoints = (by_source @ fields).reshape(len(weights), n_sources, -1)
+    return jobs.gradients(worker, task, adjoints, _fluxes(worker, task))
+
+
+def drop(worker: FieldWorker, task: Task, shared: None, own: None) -> None:
+    """Free all that a host has kept."""
+    for role in ["receivers", *_flux_roles(worker, task)]:
+        worker.fields.pop((task, role), None)
+
+
+def _solve(worker: FieldWorker, task: Task, basis: Any, slack: float) -> Array:
+    system = worker.systems[task.system]
+    rhs = (basis @ system.sampling).tocsr()
+    fields = np.empty(rhs.shape, complex)
+    for start in range(0, len(fields), system.batch):
+        batch = slice(start, start + system.batch)
+        fields[batch] = worker.solve(task.system, rhs[batch].toarray(), slack, transpose=True)
+    return fields
+
+
+def _flux_roles(worker: FieldWorker, task: Task) -> list[str]:
+    return [f"flux {index}" for index in range(len(worker.systems[task.system].couplings))]
+
+
+def _fluxes(worker: FieldWorker, task: Task) -> list[Array]:
+    return [worker.fields[task, role] for role in _flux_roles(worker, task)]
