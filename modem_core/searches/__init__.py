@@ -2,12 +2,15 @@
 
 from modem_core.contracts import Search
 from modem_core.hookspecs import hookimpl
+from modem_core.searches.gauss_newton import Dcg, GaussNewton
+from modem_core.searches.hybrid import Hybrid
 from modem_core.searches.lbfgs import Lbfgs
 from modem_core.searches.nlcg import Nlcg
+from modem_core.searches.occam import Occam
 
 CONTRACT = 1
 
 
 @hookimpl
 def modem_searches() -> list[type[Search]]:
-    return [Lbfgs, Nlcg]
+    return [Lbfgs, Nlcg, GaussNewton, Dcg, Occam, Hybrid]
