@@ -1,6 +1,9 @@
 """Built-in covariances."""
 
 from modem_core.contracts import Covariance
+from modem_core.covariances.diagonal import Diagonal
+from modem_core.covariances.laplacian import Laplacian
+from modem_core.covariances.matern import Matern
 from modem_core.covariances.recursive import Recursive
 from modem_core.hookspecs import hookimpl
 
@@ -9,4 +12,4 @@ CONTRACT = 1
 
 @hookimpl
 def modem_covariances() -> list[type[Covariance]]:
-    return [Recursive]
+    return [Recursive, Matern, Laplacian, Diagonal]

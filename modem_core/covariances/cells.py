@@ -1,10 +1,13 @@
 """What covariances share: air stays fixed, and each array of cells is treated on its own."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
-from modem_core.contracts import AIR_LIMIT, Array, CovarianceRoot, Model
+from modem_core.contracts import AIR_LIMIT, Array, CovarianceRoot, Grid, Model
+from modem_core.contracts.plots import Mappable
+from modem_core.formats.covariance_file import read_covariance
 
 
 def air_cells(parameters: Model, prior: Model) -> Array:
@@ -36,3 +39,19 @@ def in_cells(parameters: Model, root: CovarianceRoot) -> CovarianceRoot:
     return CovarianceRoot(
         extended(root.smooth), extended(root.transpose), root.roughen and extended(root.roughen)
     )
+
+
+def regions(file: Path | None, parameters: Model, prior: Model) -> tuple[Array, Array]:
+    """Each cell's mask in a covariance file (or 1), and whether it is frozen, by its mask or as air."""
+    shape = parameters.grid.shape
+    if file is None:
+        return np.ones(shape, int), air_cells(parameters, prior)
+    settings = read_covariance(file, shape)
+    return settings.masks, settings.frozen | air_cells(parameters, prior)
+
+
+def wraps(grid: Grid, dimension: int) -> bool:
+    """Whether the last cell along an axis touches the first, as in longitude."""
+    axes = grid.map_axes() if isinstance(grid, Mappable) else ()
+    around = [axis.dimension for axis in axes if axis.unit == "degrees_east" and np.ptp(axis.walls) > 359.9]
+    return dimension in around and grid.shape[dimension] > 2

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -69,9 +68,7 @@ class CovarianceFile:
 def read_covariance(path: Path, shape: Sequence[int] | None = None) -> CovarianceFile:
     """Read a file, which must be for a grid of `shape` if that is given."""
     text = TextFile.read(path)
-    # ModEM skips 16 lines whatever they hold. A drawn box shows where an edited header really ends.
-    box = len(list(takewhile(lambda line: line.lstrip()[:1] in ("+", "|"), text.lines)))
-    text.line = box if box > 1 and text.lines[box - 1].lstrip()[0] == "+" else min(16, len(text.lines))
+    text.skip_preamble(16)
 
     nx, ny, nz = size = text.integers(3, "the grid's size").tolist()
     text.check_size(size)

@@ -1,10 +1,38 @@
-"""Conductivity on a logarithmic or a linear scale."""
+"""Conductivity on a logarithmic, a linear or a bounded scale. On each of them air stays as it is."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, Self
 
 import numpy as np
+import scipy
+from pydantic import Field, PositiveFloat, model_validator
 
-from modem_core.contracts import Model, ModelMapping, Parametrisation
-from modem_core.mappings.blocks import by_property
-from modem_core.maps import Pointwise
+from modem_core.contracts import AIR_LIMIT, Array, Model, ModelMapping, Parametrisation
+from modem_core.errors import InputError
+from modem_core.mappings.blocks import Change, by_property
+from modem_core.maps import Chain, Linear, Pointwise
+
+_MARGIN = 1e-4
+"""In ln σ: how far inside a bound a value is put that lies on or beyond it."""
+
+log = logging.getLogger(__name__)
+
+
+def holding(held: Array, prior: Array, change: Change) -> Change:
+    """Like `change`, but the cells `held` keep the prior's value, whatever their parameters are."""
+    if not held.any():
+        return change
+    encode, decode = change
+    free = scipy.sparse.diags_array((~held).ravel().astype(float), format="csr")
+    # Parameters of held cells are zeroed first, so that none of them can overflow.
+    steps = Chain(Linear(free), decode, Linear(free, np.where(held, prior, 0).ravel()))
+    return lambda values: encode(np.where(held, prior, values)), steps
+
+
+def _scaled(model: Model, change: Change, *names: str) -> dict[str, Change]:
+    chosen = {name: values for name, values in model.properties.items() if name.startswith(names)}
+    return {name: holding(model.conductivity < AIR_LIMIT, values, change) for name, values in chosen.items()}
 
 
 class LogScale(ModelMapping):
@@ -14,8 +42,7 @@ class LogScale(ModelMapping):
     stage = "scale"
 
     def parametrise(self, model: Model) -> Parametrisation:
-        names = [name for name in model.properties if name.startswith(("conductivity", "permittivity"))]
-        return by_property(model, dict.fromkeys(names, (np.log, Pointwise(np.exp))))
+        return by_property(model, _scaled(model, (np.log, Pointwise(np.exp)), "conductivity", "permittivity"))
 
 
 class LinearScale(ModelMapping):
@@ -25,4 +52,77 @@ class LinearScale(ModelMapping):
     stage = "scale"
 
     def parametrise(self, model: Model) -> Parametrisation:
-        return by_property(model, {})
+        return by_property(model, _scaled(model, (np.asarray, Chain()), "conductivity"))
+
+
+class Bounds(ModelMapping):
+    """A logarithmic scale with bounds on resistivity. Cells whose prior lies outside them stay fixed."""
+
+    name = "bounds"
+    stage = "scale"
+
+    min_resistivity: PositiveFloat | None = Field(
+        None, description="in Ωm; by default there is no lower bound"
+    )
+    max_resistivity: PositiveFloat | None = Field(
+        None, description="in Ωm; by default there is no upper bound"
+    )
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not (self.min_resistivity or self.max_resistivity):
+            raise ValueError("give min_resistivity, max_resistivity or both")
+        if (
+            self.min_resistivity
+            and self.max_resistivity
+            and self.max_resistivity < 1.01 * self.min_resistivity
+        ):
+            raise ValueError("max_resistivity must be above min_resistivity, by 1 % or more")
+        return self
+
+    def parametrise(self, model: Model) -> Parametrisation:
+        low = -np.log(self.max_resistivity) if self.max_resistivity else -np.inf
+        high = -np.log(self.min_resistivity) if self.min_resistivity else np.inf
+        squeeze, stretch = _squeezing(low, high)
+        air, changes = (
+            model.conductivity < AIR_LIMIT,
+            _scaled(model, (np.log, Pointwise(np.exp)), "permittivity"),
+        )
+
+        def change(name: str, prior: Array) -> Change:
+            held = air | (np.log(prior) < low + _MARGIN) | (np.log(prior) > high - _MARGIN)
+            if held.all():
+                raise InputError(f"no cell of the prior's {name} lies inside the bounds")
+            if count := np.count_nonzero(held & ~air):
+                log.warning(
+                    "%d cells of the prior's %s are not inside the bounds, and stay fixed", count, name
+                )
+
+            def encode(sigma: Array) -> Array:
+                inside = np.clip(np.log(sigma), low + _MARGIN, high - _MARGIN)
+                if count := np.count_nonzero(~held & (np.abs(inside - np.log(sigma)) > 10 * _MARGIN)):
+                    log.warning("%d cells of the start model's %s are moved inside the bounds", count, name)
+                return stretch(inside)
+
+            return holding(held, prior, (encode, Pointwise(lambda m: np.exp(squeeze(m)))))
+
+        for name, values in model.properties.items():
+            if name.startswith("conductivity"):
+                changes[name] = change(name, values)
+        return by_property(model, changes)
+
+
+def _squeezing(low: float, high: float) -> tuple[Callable[[Any], Any], Callable[[Array], Array]]:
+    """A map from all numbers to ln σ between the limits, with slope 1 far from them, and its inverse."""
+    if np.isfinite(low) and np.isfinite(high):
+        middle, half = (high + low) / 2, (high - low) / 2
+        return (
+            lambda m: middle + half * np.tanh((m - middle) / half),
+            lambda s: middle + half * np.arctanh((s - middle) / half),
+        )
+    # σ = σ_min + exp(m), as in Newman & Alumbaugh 1997; or the same for resistivity.
+    limit, sign = (low, 1) if np.isfinite(low) else (high, -1)
+    return (
+        lambda m: limit + sign * np.log1p(np.exp(sign * (m - limit))),
+        lambda s: limit + sign * np.log(np.expm1(sign * (s - limit))),
+    )

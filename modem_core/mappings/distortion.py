@@ -1,0 +1,123 @@
+"""Galvanic distortion of the electric field at each site, Z_observed = D Z, as further unknowns."""
+
+import csv
+import io
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import scipy
+from pydantic import Field, NonNegativeFloat
+
+from modem_core.contracts import Array, InputPath, Model, ModelMapping, Parametrisation, Site, Survey
+from modem_core.errors import InputError
+from modem_core.files import write_text
+from modem_core.formats.text import TextFile, shown
+from modem_core.mappings.blocks import Change, by_property
+from modem_core.maps import Chain, Linear, Pointwise
+
+_COLUMNS = ["site", "xx", "xy", "yx", "yy"]
+
+
+class Distortion(ModelMapping):
+    """A real 2×2 distortion matrix at each MT site. The result goes to distortion.csv."""
+
+    name = "distortion"
+    stage = "properties"
+
+    deviation: NonNegativeFloat = Field(
+        0.3,
+        description="the change in an entry that costs as much as a unit of ‖x‖; 0 holds the matrices fixed",
+    )
+    file: InputPath | None = Field(
+        None, description="a distortion.csv with the prior matrices; a site that it lacks has the identity"
+    )
+
+    def complete(self, prior: Model, surveys: Sequence[Survey]) -> Model:
+        sites = list(
+            dict.fromkeys(
+                each.name for survey in surveys for each in survey.receivers if isinstance(each, Site)
+            )
+        )
+        if not sites:
+            raise InputError(f"the mapping '{self.name}' is for MT sites, and this run has none")
+        known = _matrices(prior) if "distortion" in prior.properties else {}
+        if self.file and not known:
+            known = _read(self.file)
+            if not known.keys() & set(sites):
+                raise InputError("none of its sites is in the data", self.file)
+        matrices = np.array([known.get(site, np.eye(2)) for site in sites])
+        notes = {**prior.notes, "distortion_sites": json.dumps(sites)}
+        return replace(prior.with_properties(distortion=matrices), notes=notes)
+
+    def parametrise(self, model: Model) -> Parametrisation:
+        return by_property(model, {"distortion": self._change(model.properties["distortion"])})
+
+    def _change(self, prior: Array) -> Change:
+        scaling = self.deviation * scipy.sparse.eye_array(prior.size, format="csr")
+        return lambda matrices: self._in_deviations(matrices - prior).reshape(-1, 4), Linear(
+            scaling, prior.ravel()
+        )
+
+    def _in_deviations(self, change: Array) -> Array:
+        return change / self.deviation if self.deviation else np.zeros_like(change)
+
+    def write(self, folder: Path, model: Model) -> None:
+        text = io.StringIO()
+        table = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        text.write(",".join(_COLUMNS) + "\n")
+        table.writerows(
+            [site, *matrix.round(8).ravel().tolist()] for site, matrix in _matrices(model).items()
+        )
+        write_text(folder / "distortion.csv", text.getvalue())
+
+
+class StaticShift(Distortion):
+    """A positive gain for each electric channel at each MT site. The result goes to distortion.csv."""
+
+    name = "static-shift"
+
+    deviation: NonNegativeFloat = Field(
+        0.3, description="the change in ln(gain) that costs as much as a unit of ‖x‖; 0 holds the gains fixed"
+    )
+
+    def _change(self, prior: Array) -> Change:
+        def encode(matrices: Array) -> Array:
+            gains = np.linalg.norm(matrices, axis=2) / np.linalg.norm(prior, axis=2)
+            return self._in_deviations(np.log(gains))
+
+        # Each gain multiplies one row of the prior's matrix.
+        entries = np.arange(prior.size)
+        rows = scipy.sparse.csr_array((prior.ravel(), (entries, entries // 2)))
+        return encode, Chain(Pointwise(lambda m: np.exp(self.deviation * m)), Linear(rows))
+
+
+def _matrices(model: Model) -> dict[str, Array]:
+    sites = json.loads(model.notes.get("distortion_sites", "[]"))
+    if model.properties["distortion"].shape != (len(sites), 2, 2):
+        raise InputError("the model's distortion needs one 2×2 matrix per name in its note distortion_sites")
+    return dict(zip(sites, model.properties["distortion"], strict=True))
+
+
+def _read(path: Path) -> dict[str, Array]:
+    text, matrices = TextFile.read(path), {}
+    if [word.lower() for word in text.next_words("the header")] != _COLUMNS:
+        raise text.fault(f"the header must be {','.join(_COLUMNS)}")
+    delimiter = next((mark for mark in ";\t" if mark in text.lines[text.line - 1]), ",")
+    for line, content in enumerate(text.lines[text.line :], text.line + 1):
+        if not content.strip(" \t,;") or content.startswith("#"):
+            continue
+        try:
+            site, *words = (word.strip() for word in next(csv.reader([content], delimiter=delimiter)))
+        except csv.Error as error:
+            raise text.fault(str(error), line) from error
+        if len(words) != 4:
+            raise text.fault(f"expected a site and 4 numbers, but there are {len(words)}", line)
+        if site in matrices:
+            raise text.fault(f"the site {shown(site)} comes twice", line)
+        matrices[site] = np.reshape([text.number(word, "an entry of D", line) for word in words], (2, 2))
+        if np.linalg.matrix_rank(matrices[site]) < 2:
+            raise text.fault(f"the matrix of site {shown(site)} is singular", line)
+    return matrices
