@@ -1,4 +1,4 @@
-"""Reading a model, data or covariance file with no run file to say what it is, and writing it in another form."""
+"""Reading a model, data or covariance file without a run file, and writing it in another form."""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from modem_core.contracts import Array, Inverse, Operator, Solution, Solver
 from modem_core.errors import InputError
-from modem_mt2d.equations import Equations
+from modem_mt2d.equations import Equations, Lattice
 
 
 class Banded(Solver):
@@ -26,25 +26,48 @@ class _Factors:
     """S is block triangular, with a symmetric block for each lattice."""
 
     def __init__(self, equations: Equations, own: Array, down: Array, east: Array) -> None:
-        from modem_mt2d import kernels
-
-        self._equations, self._substitute = equations, kernels.substitute
-        self._bands = {}
-        for lattice in equations.lattices:
-            width, part = lattice.shape[1] if lattice.joined else 1, lattice.part
-            re, im = band = np.empty((2, kernels.LEAD + lattice.nodes.size, width + 1 + kernels.TAIL))
-            band[:, : kernels.LEAD] = 0
-            kernels.factorise(own[part], down[part], east[part], width, re, im)
-            self._bands[lattice] = re, im, width
+        self._ties = equations.ties
+        self._bands = [_Band(lattice, own, down, east) for lattice in equations.lattices]
 
     def solve(self, rhs: Array, *, transpose: bool, guess: Array | None, slack: float) -> Solution:
-        lattices, ties = self._equations.lattices, self._equations.ties
         for field in rhs:
-            for lattice in reversed(lattices) if transpose else lattices:
-                nodes, rows = ties.get(lattice, (None, None))
-                if rows is not None and not transpose:
-                    field[nodes] -= rows @ field
-                self._substitute(*self._bands[lattice], field[lattice.part])
-                if rows is not None and transpose:
-                    field -= rows.T @ field[nodes]
+            for band in reversed(self._bands) if transpose else self._bands:
+                tie = self._ties.get(band.lattice)
+                if tie and not transpose:
+                    field[tie.nodes] -= tie.rows @ field
+                band.solve(field)
+                if tie and transpose:
+                    field -= tie.transposed @ field[tie.nodes]
         return Solution(rhs)
+
+
+class _Band:
+    """The factors of one lattice, in the layout that `kernels` describes."""
+
+    def __init__(self, lattice: Lattice, own: Array, down: Array, east: Array) -> None:
+        from modem_mt2d import kernels
+
+        self.lattice, self._substitute = lattice, kernels.substitute
+        # Columns that are not joined make one long tridiagonal matrix.
+        self._shape = lattice.shape if lattice.joined else (lattice.nodes.size, 1)
+        m = self._shape[1] | 1
+
+        down, east, diagonal = self._spread(down, 0), self._spread(east, 0), self._spread(own, 1)
+        diagonal[m:] += down[m:] + down[m - 1 : -1] + east[m:] + east[:-m]
+        re, im = band = np.empty((2, kernels.LEAD + self._shape[0] * m // 2, m + 1 + kernels.TAIL))
+        band[:, : kernels.LEAD] = 0
+        self._factors = diagonal, down, east, m, re, im
+        kernels.factorise(*self._factors)
+
+    def _spread(self, values: Array, idle: float) -> Array:
+        """This lattice's values, with two idle columns at each end, and idle nodes to make columns odd."""
+        columns, depth = self._shape
+        spread = np.full((columns + 4, depth | 1), idle, values.dtype)
+        spread[2:-2, :depth] = values[self.lattice.part].reshape(self._shape)
+        return spread.ravel()
+
+    def solve(self, field: Array) -> None:
+        columns, depth = self._shape
+        spread = self._spread(field, 0)
+        self._substitute(spread, *self._factors)
+        field[self.lattice.part] = spread.reshape(columns + 4, -1)[2:-2, :depth].ravel()

@@ -17,14 +17,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from modem_core.contracts import AIR_CONDUCTIVITY, Array, Coupling, Model
-from modem_core.maps import Chain, Linear, Map, Pointwise, Select, Stack
+from modem_core.maps import Chain, Linear, Map, Pointwise, Select
 from modem_core.numerics import MU_0
 from modem_mt2d.section import Section
 
@@ -39,7 +39,7 @@ class Lattice:
     mode: str
     section: Section
     joined: bool
-    """True for the 2-D problem, whose nodes are cell corners; False for a 1-D problem in each column of cells."""
+    """True for the 2-D problem, on cell corners; False for a 1-D problem in each column of cells."""
     start: int
     """Its first unknown."""
 
@@ -61,35 +61,68 @@ class Lattice:
         dy = self.section.dy
         return _halves(dy) if self.joined else scipy.sparse.diags_array(dy)
 
-    def coefficients(self, model: Model) -> tuple[Map, Map, Map, Map]:
-        """One value per node, as functions of the model: conductance downwards and eastwards, mass and floor."""
-        section, kron = self.section, scipy.sparse.kron
-        (columns, depth), dz = self.shape, section.dz
-        down = kron(self.across, scipy.sparse.diags_array(1 / dz, shape=(depth, depth - 1)), "csr")
-        joints = scipy.sparse.diags_array(self.joined / section.dy, shape=(columns, len(section.dy)))
-        east = kron(joints, _halves(dz), "csr")
-        mass = kron(self.across, _halves(dz), "csr")
-        floor = kron(self.across, np.eye(depth)[:, -1:], "csr")
+    def shares(self) -> tuple[Any, Any, Any, Any]:
+        """What each cell adds at each node, for a = b = c = 1.
 
-        def indices(axis: int) -> Array:
-            return model.part(model.conductivity_along(axis)).start + section.cells
-
-        def constant(matrix: Any) -> Map:
-            return Linear(scipy.sparse.csr_array((matrix.shape[0], model.size)), matrix.sum(axis=1))
-
-        if self.mode == "TE":
-            earth = section.cells.ravel() >= 0
-            air = AIR_CONDUCTIVITY * (mass @ ~earth)
-            masses = Chain(Select(indices(0).ravel()[earth]), Linear(mass[:, earth], air))
-            roots = Chain(Select(indices(0)[:, -1]), Pointwise(np.sqrt), Linear(floor))
-            return constant(down), constant(east), masses, roots
-
-        downwards, eastwards = (
-            Chain(Select(indices(axis).ravel()), Pointwise(lambda sigma: 1 / sigma), Linear(matrix))
-            for axis, matrix in ((1, down), (2, east))
+        These are the conductance downwards, that eastwards, the mass, and the floor's term.
+        """
+        dy, dz, (columns, depth) = self.section.dy, self.section.dz, self.shape
+        kron = partial(scipy.sparse.kron, format="csr")
+        thin = scipy.sparse.diags_array(1 / dz, shape=(depth, depth - 1))
+        narrow = scipy.sparse.diags_array(self.joined / dy, shape=(columns, len(dy)))
+        lowest = scipy.sparse.coo_array(([1.0], ([depth - 1], [depth - 2])))
+        return (
+            kron(self.across, thin),
+            kron(narrow, _halves(dz)),
+            kron(self.across, _halves(dz)),
+            kron(self.across, lowest),
         )
-        roots = Chain(Select(indices(1)[:, -1]), Pointwise(lambda sigma: sigma**-0.5), Linear(floor))
-        return downwards, eastwards, constant(mass), roots
+
+
+class Tie(NamedTuple):
+    """The boundary nodes of a lattice, and the entries of S0 that tie them to 1-D columns."""
+
+    nodes: Array
+    rows: Any
+    transposed: Any
+
+
+class _Term(NamedTuple):
+    """Shares of cells, each times a power of its conductivity along one axis."""
+
+    shares: Any
+    section: Section
+    axis: int
+    power: float
+
+
+def _terms(lattice: Lattice) -> list[_Term]:
+    """The lattice's four shares, with the axis and the power of σ that make a, b, c and √(ac)."""
+    laws = (
+        [(0, 0), (0, 0), (0, 1), (0, 0.5)] if lattice.mode == "TE" else [(1, -1), (2, -1), (0, 0), (1, -0.5)]
+    )
+    return [_Term(shares, lattice.section, *law) for shares, law in zip(lattice.shares(), laws, strict=True)]
+
+
+def _joined(model: Model, terms: Sequence[_Term]) -> Map:
+    """The terms, end to end, as one function of the model."""
+    blocks, offsets, indices, powers = [], [], [], []
+    for shares, section, axis, power in terms:
+        cells = section.cells.ravel()
+        varying = (cells >= 0) & (power != 0) & (shares.sum(axis=0) > 0)
+        blocks.append(shares[:, varying])
+        offsets.append(shares @ ~varying * AIR_CONDUCTIVITY**power)
+        indices.append(model.part(model.conductivity_along(axis)).start + cells[varying])
+        powers.append(np.full(varying.sum(), power))
+
+    # Lattices share cells, and each power of a cell is taken only once.
+    pairs, place = np.unique(np.concatenate(indices) + 1j * np.concatenate(powers), return_inverse=True)
+    weights = (
+        scipy.sparse.block_diag(blocks, format="csr")
+        @ scipy.sparse.eye_array(len(pairs), format="csr")[place]
+    )
+    raised = Pointwise(lambda sigma: sigma**pairs.imag)
+    return Chain(Select(pairs.real.astype(int)), raised, Linear(weights, np.concatenate(offsets)))
 
 
 class Equations:
@@ -105,8 +138,7 @@ class Equations:
                 self.size = self.lattices[-1].part.stop
 
         self.fixed, self._source = np.zeros(self.size), np.zeros(self.size)
-        self.ties: dict[Lattice, tuple[Array, Any]] = {}
-        """For a lattice whose boundary follows 1-D columns: its boundary nodes, and S0's rows there less the diagonal."""
+        self.ties: dict[Lattice, Tie] = {}
         for at, lattice in enumerate(self.lattices):
             top = lattice.nodes[:, 0]
             if like_modem and lattice.joined:
@@ -116,8 +148,8 @@ class Equations:
             else:
                 self._source[top] = lattice.across.sum(axis=1) / np.ptp(lattice.section.z)
 
-        down, east, masses, floor = zip(*(each.coefficients(model) for each in self.lattices), strict=True)
-        self._maps = Stack(*down, *east), Stack(*masses), Stack(*floor)
+        down, east, masses, floor = zip(*map(_terms, self.lattices), strict=True)
+        self._maps = [_joined(model, terms) for terms in ((*down, *east), masses, floor)]
 
         # Where a node has no neighbour below it or east of it, the conductance is zero.
         nodes = np.arange(self.size)
@@ -134,14 +166,12 @@ class Equations:
         means = scipy.sparse.kron(shares, scipy.sparse.eye_array(lattice.shape[1]), "csr")[boundary.ravel()]
         pick = scipy.sparse.eye_array(self.size, format="csr", dtype=complex)[columns.part]
         self.fixed[lattice.nodes[boundary]] = _FIXED
-        self.ties[lattice] = lattice.nodes[boundary], -_FIXED * means @ pick
-
-    def lattice(self, mode: str) -> Lattice:
-        return next(each for each in self.lattices if each.joined and each.mode == mode)
+        rows = -_FIXED * means @ pick
+        self.ties[lattice] = Tie(lattice.nodes[boundary], rows, rows.T)
 
     def stiffness(self) -> Any:
         pick = scipy.sparse.eye_array(self.size, format="csr")
-        ties = (pick[nodes].T @ rows for nodes, rows in self.ties.values())
+        ties = (pick[nodes].T @ rows for nodes, rows, _ in self.ties.values())
         return sum(ties, scipy.sparse.diags_array(self.fixed, format="csr"))
 
     def couplings(self, omega: float) -> list[Coupling]:

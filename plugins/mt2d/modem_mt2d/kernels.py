@@ -1,8 +1,13 @@
-"""S = L D Lᵀ for the complex symmetric five-point operator on a lattice, as a band of width m.
+"""Factors of the complex symmetric five-point operator on a lattice whose columns have m nodes, m odd.
 
-The real and the imaginary part of S are both positive semi-definite, so no pivoting is needed (Higham 1998,
-Math. Comp. 67, 1591). L is held as separate real and imaginary arrays, so that loops become vector
-instructions. Row `LEAD + j` holds L[j + t, j] at position t, followed by zeros; position 0 holds D[j].
+Node j is joined to j + 1 by the conductance down[j], and to j + m by east[j]. So even nodes touch only odd
+ones, and are eliminated first. That leaves a band of the same width m with half the unknowns, which is
+factorised as L D Lᵀ. The real and imaginary parts of S are both positive semi-definite, so there is no need
+to pivot.
+
+Every array over nodes has 2m idle nodes at either end, so that no index needs a test. L is held as
+separate real and imaginary arrays, so that loops become vector instructions: row `LEAD + k` has L[k + t, k]
+at position t and then zeros, with D[k] at position 0.
 """
 
 import numba
@@ -18,35 +23,48 @@ _u = np.uint64  # An unsigned index needs no test for counting from the end.
 
 
 @_compile
-def factorise(own: Array, down: Array, east: Array, m: int, re: Array, im: Array) -> None:
-    """Fill `re` and `im`. Node j is joined to j + 1 by the conductance down[j], and to j + m by east[j]."""
+def factorise(diagonal: Array, down: Array, east: Array, m: int, re: Array, im: Array) -> None:
+    """Fill `re` and `im`, and replace the diagonal of the even nodes by its inverse."""
+    for j in range(0, len(diagonal), 2):
+        value = diagonal[j]
+        diagonal[j] = value.conjugate() * (1 / (value.real**2 + value.imag**2))
+
     real, imag = np.empty(m + 1 + TAIL), np.empty(m + 1 + TAIL)
-    for j in range(len(own)):
+    for k in range(len(re) - LEAD):
         for t in range(len(real)):
             real[t] = imag[t] = 0.0
-        real[0] = (
-            own[j].real + down[j] + east[j] + (down[j - 1] if j else 0.0) + (east[j - m] if j >= m else 0.0)
-        )
-        imag[0] = own[j].imag
-        real[1] -= down[j]
-        real[m] -= east[j]
+
+        # The ways from the odd node j through each of its neighbours: to itself, and to later odd nodes.
+        j = 2 * (k + m) + 1
+        above, below = down[j - 1] * diagonal[j - 1], down[j] * diagonal[j + 1]
+        left, right = east[j - m] * diagonal[j - m], east[j] * diagonal[j + m]
+        own = diagonal[j] - above * down[j - 1] - below * down[j] - left * east[j - m] - right * east[j]
+        for t, entry in (
+            (0, own),
+            (1, -below * down[j + 1]),
+            (m // 2, -above * east[j - 1] - right * down[j + m - 1]),
+            (m // 2 + 1, -below * east[j + 1] - right * down[j + m]),
+            (m, -right * east[j + m]),
+        ):
+            real[t] += entry.real
+            imag[t] += entry.imag
 
         # Subtract the earlier columns that reach this one, four at a time.
-        for i in range(1, min(m, j) + 1, 4):
-            a, b, c, d = _u(LEAD + j - i), _u(LEAD + j - i - 1), _u(LEAD + j - i - 2), _u(LEAD + j - i - 3)
+        for i in range(1, min(m, k) + 1, 4):
+            a, b, c, d = _u(LEAD + k - i), _u(LEAD + k - i - 1), _u(LEAD + k - i - 2), _u(LEAD + k - i - 3)
             p, q, r, s = _u(i), _u(i + 1), _u(i + 2), _u(i + 3)
             fa = complex(re[a, p], im[a, p]) * complex(re[a, 0], im[a, 0])
             fb = complex(re[b, q], im[b, q]) * complex(re[b, 0], im[b, 0])
             fc = complex(re[c, r], im[c, r]) * complex(re[c, 0], im[c, 0])
             fd = complex(re[d, s], im[d, s]) * complex(re[d, 0], im[d, 0])
-            for t in range(_u((m - i + 4) // 4 * 4)):
-                total = fa * complex(re[a, p + t], im[a, p + t]) + fb * complex(re[b, q + t], im[b, q + t])
-                total += fc * complex(re[c, r + t], im[c, r + t]) + fd * complex(re[d, s + t], im[d, s + t])
-                real[t] -= total.real
-                imag[t] -= total.imag
+            for u in range(_u((m - i + 4) // 4 * 4)):
+                total = fa * complex(re[a, p + u], im[a, p + u]) + fb * complex(re[b, q + u], im[b, q + u])
+                total += fc * complex(re[c, r + u], im[c, r + u]) + fd * complex(re[d, s + u], im[d, s + u])
+                real[u] -= total.real
+                imag[u] -= total.imag
 
-        row, size = _u(LEAD + j), real[0] ** 2 + imag[0] ** 2
-        inverse = complex(real[0] / size, -imag[0] / size)
+        row = _u(LEAD + k)
+        inverse = complex(real[0], -imag[0]) * (1 / (real[0] ** 2 + imag[0] ** 2))
         for t in range(len(real)):
             entry = complex(real[t], imag[t]) * inverse
             re[row, t], im[row, t] = entry.real, entry.imag
@@ -54,25 +72,41 @@ def factorise(own: Array, down: Array, east: Array, m: int, re: Array, im: Array
 
 
 @_compile
-def substitute(re: Array, im: Array, m: int, field: Array) -> None:
+def substitute(field: Array, diagonal: Array, down: Array, east: Array, m: int, re: Array, im: Array) -> None:
     """Replace a right-hand side by the solution."""
-    n, width = len(field), _u((m + 3) // 4 * 4)
+    n, width, one = len(re) - LEAD, _u((m + 3) // 4 * 4), _u(1)
     real, imag = np.zeros(n + m + TAIL), np.zeros(n + m + TAIL)
-    for j in range(n):
-        row, below, one = _u(LEAD + j), _u(j + 1), _u(1)
-        value = field[j] + complex(real[j], imag[j])
+    for j in range(0, len(field), 2):
+        field[j] *= diagonal[j]
+
+    for k in range(n):
+        j, row, later = 2 * (k + m) + 1, _u(LEAD + k), _u(k + 1)
+        value = field[j] + complex(real[k], imag[k]) + _inflow(field, down, east, m, j)
         for t in range(width):
             term = value * complex(re[row, one + t], im[row, one + t])
-            real[below + t] -= term.real
-            imag[below + t] -= term.imag
+            real[later + t] -= term.real
+            imag[later + t] -= term.imag
         field[j] = value * complex(re[row, 0], -im[row, 0]) * (1 / (re[row, 0] ** 2 + im[row, 0] ** 2))
 
-    for j in range(n - 1, -1, -1):
-        row, below, one = _u(LEAD + j), _u(j + 1), _u(1)
+    for k in range(n - 1, -1, -1):
+        j, row, later = 2 * (k + m) + 1, _u(LEAD + k), _u(k + 1)
         sum_real = sum_imag = 0.0
         for t in range(width):
-            term = complex(real[below + t], imag[below + t]) * complex(re[row, one + t], im[row, one + t])
+            term = complex(real[later + t], imag[later + t]) * complex(re[row, one + t], im[row, one + t])
             sum_real += term.real
             sum_imag += term.imag
         field[j] -= complex(sum_real, sum_imag)
-        real[j], imag[j] = field[j].real, field[j].imag
+        real[k], imag[k] = field[j].real, field[j].imag
+
+    for j in range(2 * m, len(field) - 2 * m, 2):
+        field[j] += _inflow(field, down, east, m, j) * diagonal[j]
+
+
+@numba.njit(inline="always")
+def _inflow(field: Array, down: Array, east: Array, m: int, j: int) -> complex:
+    return (
+        down[j - 1] * field[j - 1]
+        + down[j] * field[j + 1]
+        + east[j - m] * field[j - m]
+        + east[j] * field[j + m]
+    )

@@ -79,5 +79,5 @@ def padded(prior: Model, survey: Survey) -> Section:
 
 
 def air(section: Section) -> Array:
-    """Layers that double from the smallest cell at the surface until the air is half as high as it is wide."""
+    """Layers that double from the smallest cell at the surface, until the air is half as high as wide."""
     return doubling(min(section.dz[0], section.dy.min()), max(np.ptp(section.y) / 2, 4 * section.dz[0]))
