@@ -11,17 +11,12 @@ import numpy as np
 
 from modem_core.contracts import AIR_LIMIT, Array, Model, Survey
 from modem_core.grids import TensorGrid
+from modem_core.numerics.layered import skin_depth
 
-__all__ = ["grid_advice", "skin_depth"]
+__all__ = ["grid_advice"]
 
-_MU0 = 4e-7 * np.pi
 _SEA_WATER = (2.5, 5.0)  # S/m
 _SLACK = 0.01  # m; files round the widths of cells and the positions of sites
-
-
-def skin_depth(conductivity: Array | float, period: Array | float) -> Array:
-    """In m, for S/m and seconds."""
-    return np.sqrt(period / (np.pi * _MU0 * np.asarray(conductivity)))
 
 
 def grid_advice(prior: Model, survey: Survey, *, plane_wave: bool = True) -> list[str]:
@@ -97,9 +92,9 @@ class _Sites:
         if ratio[worst] <= limit:
             return ""
         return (
-            f"the layer under site {self.names[worst]} is {_length(self.grid.dz[self.layer[worst]])} thick, but "
-            f"the skin depth at {self.shortest[worst]:.3g} s is only {_length(skin[worst])}; "
-            f"make it {_length(skin[worst] / 4)} or less"
+            f"the layer under site {self.names[worst]} is {length(self.grid.dz[self.layer[worst]])} thick, but "
+            f"the skin depth at {self.shortest[worst]:.3g} s is only {length(skin[worst])}; "
+            f"make it {length(skin[worst] / 4)} or less"
         )
 
     def _skin_depths_down(self) -> tuple[Array, Array]:
@@ -122,8 +117,8 @@ class _Sites:
         if margin >= reach / 4:
             return ""
         return (
-            f"the grid ends {_length(margin)} from the outermost site; "
-            f"pad it to about {_length(reach)} for the period of {self.longest:.4g} s"
+            f"the grid ends {length(margin)} from the outermost site; "
+            f"pad it to about {length(reach)} for the period of {self.longest:.4g} s"
         )
 
     def shallow(self) -> str:
@@ -131,7 +126,7 @@ class _Sites:
         if decay[-1] >= 1:
             return ""
         return (
-            f"the grid ends {_length(depths[-1])} down, only {decay[-1]:.2f} skin depths at "
+            f"the grid ends {length(depths[-1])} down, only {decay[-1]:.2f} skin depths at "
             f"{self.longest:.4g} s; the data sense deeper than that"
         )
 
@@ -143,5 +138,6 @@ def _about(names: Sequence[str] | Array, fault: str) -> str:
     return f"sites {', '.join(names[:6])}{more} are {fault}"
 
 
-def _length(metres: float) -> str:
+def length(metres: float) -> str:
+    """To three digits, in m or km."""
     return f"{metres:.3g} m" if metres < 999.5 else f"{float(f'{metres / 1000:.3g}'):g} km"

@@ -2,11 +2,11 @@
 
 from modem_core.contracts import Observer
 from modem_core.hookspecs import hookimpl
-
+from modem_core.observers.report import Report
 
 CONTRACT = 1
 
 
 @hookimpl
 def modem_observers() -> list[type[Observer]]:
-    return []
+    return [Report]

@@ -1,11 +1,18 @@
-"""The figures that every method gets. Plugins draw theirs with the helpers in `modem_core.plots.style`."""
+"""The built-in figures. Plugins draw their own with the helpers in `modem_core.plots.style`."""
 
 from modem_core.contracts import Plot
 from modem_core.hookspecs import hookimpl
+from modem_core.plots.magnetotellurics import InductionArrows, PhaseTensors, Pseudosections
+from modem_core.plots.misfit import Convergence, Rms
+from modem_core.plots.models import Comparison, Sections, Slices
+from modem_core.plots.soundings import Offsets, Soundings
+from modem_core.plots.uncertainty import Uncertainty
 
 CONTRACT = 1
 
 
 @hookimpl
 def modem_plots() -> list[type[Plot]]:
-    return []
+    models = [Slices, Sections, Comparison, Uncertainty]
+    data = [Soundings, Offsets, Pseudosections, PhaseTensors, InductionArrows]
+    return [*models, *data, Rms, Convergence]

@@ -20,6 +20,7 @@ __all__ = [
     "colour_bar",
     "pages",
     "panels",
+    "plain_decades",
     "resistivity",
     "resistivity_colours",
     "resistivity_range",
@@ -126,13 +127,21 @@ def palette(count: int = 256) -> Array:
 
 
 def colour_bar(figure: Figure, image: Any, axes: Any, label: str = RESISTIVITY) -> None:
-    """Add one slim colour bar beside `axes`, with plain numbers on a logarithmic scale."""
+    """Add one slim colour bar beside `axes`."""
     from matplotlib.colors import LogNorm
-    from matplotlib.ticker import LogLocator, NullFormatter
 
     bar = figure.colorbar(image, ax=axes, label=label, aspect=28, pad=0.02, shrink=0.9)
     if isinstance(image.norm, LogNorm):
-        decades = np.log10(float(image.norm.vmax or 1) / float(image.norm.vmin or 1))
-        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if decades < 2.6 else (1,)))
-        bar.ax.yaxis.set_major_formatter("{x:g}")
-        bar.ax.yaxis.set_minor_formatter(NullFormatter())
+        plain_decades(bar.ax.yaxis)
+
+
+def plain_decades(axis: Any) -> None:
+    """Label a logarithmic axis, once its limits are set, with plain numbers if those are short."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = np.log10(sorted(axis.get_view_interval()))
+    if low > -4 and high < 5.5:
+        steps = (1, 2, 5) if high - low < 1.7 else (1, 3) if high - low < 2.6 else (1,)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,47 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+def command(
+    source: Annotated[Path, Argument(metavar="SOURCE", help="A model, data or covariance file, or a run.")],
+    target: Annotated[
+        Path,
+        Argument(
+            metavar="TARGET",
+            help="Its ending sets the format: .vtk, .vts, .nc, .csv, .h5; otherwise ModEM's.",
+        ),
+    ],
+    method: Annotated[str | None, Option(help="The method of a file that does not show its own.")] = None,
+    origin: Annotated[
+        tuple[float, float] | None,
+        Option(metavar="LAT LON", help="Where x = y = 0 lies. Files from `modem prepare` know that already."),
+    ] = None,
+    crs: Annotated[
+        str | None, Option(help="The coordinates of a VTK file, or 'local'. Default: UTM.")
+    ] = None,
+    decimal: Annotated[str | None, Option(help="The source's decimal mark: point or comma.")] = None,
+    duplicates: Annotated[
+        str | None, Option(help="Which of a repeated datum to keep: first or last.")
+    ] = None,
+    rho_phase: Annotated[
+        str | None, Option(help="The source's form of resistivities: main, older or ln.")
+    ] = None,
+) -> None:
+    """Convert between ModEM's files and HDF5, or export to VTK, netCDF or CSV."""
+    from modem_core.errors import InputError
+    from modem_core.exports import SUFFIXES, export
+    from modem_core.formats.conversion import convert
+    from modem_core.plots.scene import is_run, open_scene, run_folder
+
+    given = {"decimal": decimal, "duplicates": duplicates, "rho_phase": rho_phase}
+    options = {key: value for key, value in given.items() if value}
+    if target.exists() and source.exists() and target.samefile(source):
+        raise InputError("the source and the target are the same file", target)
+    if target.suffix.lower() in (".vtr", ".vtu", ".vti"):
+        raise InputError("VTK files are written as .vts or .vtk", target)
+    if target.suffix.lower() in SUFFIXES:
+        print(export(open_scene([source], method=method, options=options), target, origin, crs))
+    else:
+        print(convert(run_folder(source) / "run.h5" if is_run(source) else source, target, method, options))

@@ -1,0 +1,68 @@
+"""Data as CSV: one row per datum, in SI units with time going as exp(+iωt)."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from modem_core.contracts import Datum, Fit
+from modem_core.files import atomic
+from modem_core.numerics import MU_0
+from modem_core.plots.curves import IMPEDANCE_UNIT
+
+
+def write_csv(path: Path, fits: Sequence[Fit]) -> int:
+    """Returns the number of rows."""
+    rows = [{"survey": number, **row} for number, fit in enumerate(fits, 1) for row in _rows(fit)]
+    columns = list(dict.fromkeys(key for row in rows for key in row))
+    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, columns)
+        writer.writeheader()
+        writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+    return len(rows)
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run a name that begins like a formula."""
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        else value
+    )
+
+
+def _rows(fit: Fit) -> Iterator[dict[str, Any]]:
+    predicted = None if fit.predicted is None else fit.observed.with_values(fit.predicted).data()
+    for datum in fit.observed.data():
+        site, kind, name = datum.receiver, datum.data_type, datum.component
+        unit = "rad" if name in kind.angles else "log10" if name in kind.logarithms else kind.unit
+        row = {"method": fit.method, "site": site.name, **_plain(site, "")}
+        if hasattr(site, "magnetic_azimuths"):
+            row["azimuth"] = site.magnetic_azimuths[0]
+        if reference := getattr(site, "reference", None):
+            row["reference"] = reference.name
+        row |= {"period": datum.transmitter.period, **_plain(datum.transmitter, "source_")}
+        row |= {"data_type": kind.name, "component": name, "unit": unit, "error": datum.error}
+        yield row | _values(datum, "") | (_values(next(predicted), "predicted_") if predicted else {})
+
+
+def _plain(thing: Any, prefix: str) -> dict[str, Any]:
+    """The numbers and words that describe a receiver or a transmitter, other than those with a column."""
+    fields = {
+        prefix + key: value for key, value in vars(thing).items() if isinstance(value, int | float | str)
+    }
+    return {key: value for key, value in fields.items() if key not in ("name", "source_period")}
+
+
+def _values(datum: Datum, prefix: str) -> dict[str, float]:
+    values = {"real": datum.value.real}
+    if datum.data_type.is_complex:
+        values["imaginary"] = datum.value.imag
+        if datum.data_type.unit == IMPEDANCE_UNIT:
+            values["apparent_resistivity"] = MU_0 * abs(datum.value) ** 2 / datum.transmitter.omega
+            values["phase_degrees"] = float(np.angle(datum.value, deg=True))
+    return {prefix + key: value for key, value in values.items()}

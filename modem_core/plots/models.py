@@ -1,0 +1,141 @@
+"""Figures of models on rectangular grids."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from modem_core.contracts import Array, Model, Plot, Scene
+from modem_core.errors import InputError
+from modem_core.grids import TensorGrid
+from modem_core.plots import cuts, style
+from modem_core.plots.view import View, conductivities, resistivity_label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class ModelPlot(Plot):
+    max_depth: float | None = Field(
+        None, description="the greatest depth shown, in m; by default what data resolve"
+    )
+    limits: tuple[PositiveFloat, PositiveFloat] | None = Field(
+        None, description="the ends of the colour scale, in Ωm"
+    )
+
+    def applies(self, scene: Scene) -> bool:
+        return _is_rectangular(scene.model)
+
+    def view(self, scene: Scene) -> View:
+        assert scene.model is not None
+        return View(scene.model, scene.fits, self.max_depth)
+
+    def colours(self, *shown: Array) -> dict[str, Any]:
+        return style.resistivity_colours(*sorted(self.limits or style.resistivity_range(*shown)))
+
+    def fields(self, view: View) -> Iterator[tuple[str, Array, dict[str, Any], str]]:
+        """For each direction of resistivity: a label, oriented values, their common colours, and a caption."""
+        cells = {name: _resistivity(view, name) for name in conductivities(view.model)}
+        colours = self.colours(*(each[view.crop] for each in cells.values()))
+        for name, each in cells.items():
+            yield name.partition("_")[2], each, colours, resistivity_label(name)
+
+
+def _is_rectangular(model: Model | None) -> bool:
+    return model is not None and isinstance(model.grid, TensorGrid) and bool(conductivities(model))
+
+
+def _resistivity(view: View, name: str) -> Array:
+    return view.oriented(style.resistivity(view.model.properties.get(name, view.model.conductivity)))
+
+
+def cells_at(view: View, axis: int, places: list[float]) -> list[int]:
+    """The cells that a user asks for by their coordinates."""
+    low, high = view.walls[axis][[0, -1]]
+    for place in places:
+        if not low <= place <= high:
+            raise InputError(
+                f"{view.axes[axis].name} = {place:g} m is outside the grid ({low:g} to {high:g} m)"
+            )
+    return [view.cell(axis, place) for place in places]
+
+
+class Slices(ModelPlot):
+    """Maps of resistivity at several depths."""
+
+    name = "slices"
+
+    depths: list[float] = Field([], description="in m; by default six that span what the data resolve")
+
+    def applies(self, scene: Scene) -> bool:
+        return super().applies(scene) and not self.view(scene).is_section
+
+    def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
+        view = self.view(scene)
+        layers = cells_at(view, 2, self.depths) or view.layers(6)
+        for label, cells, colours, caption in self.fields(view):
+            yield label, cuts.maps(view, cells, layers, colours, caption)
+
+
+class Sections(ModelPlot):
+    """Vertical sections of resistivity."""
+
+    name = "sections"
+
+    x: list[float] = Field([], description="where the sections along y lie, in m")
+    y: list[float] = Field([], description="where the sections along x lie, in m")
+
+    def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
+        view = self.view(scene)
+        asked = [
+            (held, cell)
+            for held, places in ((1, self.x), (0, self.y))
+            for cell in cells_at(view, held, places)
+        ]
+        for label, cells, colours, caption in self.fields(view):
+            yield label, cuts.sections(view, cells, asked or cuts.usual_cuts(view), colours, caption)
+
+
+class Comparison(ModelPlot):
+    """The true and the recovered model side by side, cut through the strongest anomaly."""
+
+    name = "comparison"
+
+    def applies(self, scene: Scene) -> bool:
+        return super().applies(scene) and _is_rectangular(scene.truth)
+
+    def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
+        assert scene.truth is not None
+        views = [View(scene.truth, scene.fits, self.view(scene).limits[2][1]), self.view(scene)]
+        rms = f", RMS {scene.history['rms'][-1]:.2f}" if scene.history else ""
+        for name in conductivities(views[1].model):
+            yield name.partition("_")[2], self._figure(views, name, ("True", f"Recovered{rms}"))
+
+    def _figure(self, views: list[View], name: str, titles: tuple[str, str]) -> Figure:
+        from matplotlib.figure import Figure
+
+        true, cells = views[0], [_resistivity(view, name) for view in views]
+        colours = self.colours(*(each[view.crop] for each, view in zip(cells, views, strict=True)))
+        logs = np.log(np.nan_to_num(cells[0], nan=1.0))
+        anomaly = (np.abs(logs - np.median(logs, axis=(0, 1))) * ~true.air)[true.crop]
+        held = 0 if np.ptp(true.limits[1]) > 1.2 * np.ptp(true.limits[0]) else 1
+        depth, place = (
+            true.walls[axis][cuts.centre_of(true, anomaly, axis) :][:2].mean() for axis in (2, held)
+        )
+
+        shape = np.clip(np.ptp(true.limits[1]) / np.ptp(true.limits[0]), 0.2, 1.2)
+        heights = [shape] * (not true.is_section) + [cuts.section_shape(true, 1 - held)]
+        figure = Figure((7.0, 2.9 * sum(heights) + 0.55 * len(heights) + 0.1), layout="constrained")
+        axes = figure.subplots(len(heights), 2, height_ratios=heights, squeeze=False, sharey="row")
+        for column, view, each, title in zip(axes.T, views, cells, titles, strict=True):
+            if not view.is_section:
+                cuts.draw_map(column[0], view, each, view.cell(2, depth), colours)
+            image = cuts.draw_section(column[-1], view, each, (held, view.cell(held, place)), colours)
+            column[0].set_title(": ".join(filter(None, (title, column[0].get_title()))), pad=7)
+        for each in axes[:, 1]:
+            each.set_ylabel("")
+        style.colour_bar(figure, image, axes, resistivity_label(name))
+        return figure

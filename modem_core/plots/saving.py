@@ -1,0 +1,66 @@
+"""Choosing plots, and writing their figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from modem_core.contracts import Plot, Scene
+from modem_core.errors import InputError
+from modem_core.files import atomic
+from modem_core.plots.style import styled
+from modem_core.registry import installed, suggest
+
+__all__ = ["choose_plots", "save_figures"]
+
+FORMATS = ("png", "pdf", "svg")
+
+
+def choose_plots(
+    scene: Scene, names: Sequence[str] = (), options: Mapping[str, Any] | None = None
+) -> list[Plot]:
+    """The named plots, or all that apply to the scene. Each takes those of `options` that it knows."""
+    registry, options = installed(), options or {}
+    classes = [registry.find(Plot, name) for name in names or registry.entries(Plot)]
+    known = {key for each in classes for key in each.model_fields}
+    for key in options:
+        if key not in known:
+            raise InputError(
+                f"no plot has the option '{key}'{suggest(key, known)}; known: {', '.join(sorted(known)) or 'none'}"
+            )
+    plots = [_configured(each, options) for each in classes]
+    idle = [plot.name for plot in plots if not plot.applies(scene)]
+    if names and idle:
+        fitting = ", ".join(plot.name for plot in choose_plots(scene)) or "none"
+        raise InputError(f"there is nothing here for the plot '{idle[0]}'; those that apply: {fitting}")
+    return [plot for plot in plots if plot.name not in idle]
+
+
+def _configured(kind: type[Plot], options: Mapping[str, Any]) -> Plot:
+    own = {key: value for key, value in options.items() if key in kind.model_fields}
+    for key, value in own.items():
+        if not isinstance(value, list) and isinstance(kind.model_fields[key].default, list):
+            own[key] = [value]
+    try:
+        return kind.model_validate(own)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(
+            f"the option '{fault['loc'][0]}' of the plot '{kind.name}': {fault['msg'].lower()}"
+        ) from None
+
+
+def save_figures(scene: Scene, plots: Sequence[Plot], folder: Path, suffix: str = "png") -> Iterator[Path]:
+    """Draw and write one figure after another, yielding each file's path."""
+    if suffix not in FORMATS:
+        raise InputError(f"figures are written as {', '.join(FORMATS)}, not as '{suffix}'")
+    with styled():
+        for plot in plots:
+            for label, figure in plot.draw(scene):
+                path = folder / f"{'-'.join(filter(None, (plot.name, label)))}.{suffix}"
+                with atomic(path) as scratch:
+                    figure.savefig(scratch)
+                yield path

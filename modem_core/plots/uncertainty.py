@@ -1,0 +1,111 @@
+"""Figures of what `modem uncertainty` stores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import Field
+
+from modem_core.contracts import Array, Plot, Scene
+from modem_core.plots import cuts, style
+from modem_core.plots.models import cells_at
+from modem_core.plots.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MEASURES = {
+    "standard_deviation": ("Standard deviation of log₁₀ resistivity", 1 / np.log(10)),
+    "variance_reduction": ("Variance reduction", 1.0),
+    "resolution": ("Resolution", 1.0),
+}
+"""For each stored array of cells, its caption and the factor by which it is shown."""
+
+
+def measures(scene: Scene) -> Iterator[tuple[str, str, Array]]:
+    """Name, caption and cells of each measure that the scene has."""
+    for name, (caption, factor) in MEASURES.items():
+        if (
+            scene.model
+            and name in scene.uncertainty
+            and scene.uncertainty[name].shape == scene.model.grid.shape
+        ):
+            yield name, caption, scene.uncertainty[name] * factor
+
+
+class Uncertainty(Plot):
+    """Error bars, variance reduction, resolution, the spectrum, posterior samples and point spreads."""
+
+    name = "uncertainty"
+
+    depths: list[float] = Field([], description="in m; by default six that span what the data resolve")
+    max_depth: float | None = Field(None, description="the greatest depth shown, in m")
+
+    def applies(self, scene: Scene) -> bool:
+        return scene.model is not None and bool(scene.uncertainty)
+
+    def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
+        from matplotlib.colors import Normalize
+
+        assert scene.model is not None
+        view, stored = View(scene.model, scene.fits, self.max_depth), scene.uncertainty
+        layers = cells_at(view, 2, self.depths) or view.layers(6)
+        for name, caption, values in measures(scene):
+            cells = np.where(view.air, np.nan, view.oriented(values))
+            top = max(float(np.nanpercentile(cells[view.crop], 99.5)), 1e-12)
+            colours = {"cmap": "viridis", "norm": Normalize(0, top), "rasterized": True}
+            label = name.replace("_", "-")
+            if not view.is_section:
+                yield f"{label}-slices", cuts.maps(view, cells, layers, colours, caption)
+            yield f"{label}-sections", cuts.sections(view, cells, cuts.usual_cuts(view), colours, caption)
+        if len(stored.get("eigenvalues", ())):
+            yield "spectrum", _spectrum(stored["eigenvalues"])
+        for name, draw in (("samples", _samples), ("point_spread", _point_spreads)):
+            if name in stored and len(stored[name]) and stored[name].shape[1:] == scene.model.grid.shape:
+                yield name.replace("_", "-"), draw(view, stored[name])
+
+
+def _spectrum(eigenvalues: Array) -> Figure:
+    figure, (axes,) = style.panels(1, size=(3.2, 2.2))
+    axes.semilogy(np.arange(1, len(eigenvalues) + 1), np.sort(eigenvalues)[::-1], ".-", markersize=2.5)
+    axes.axhline(1, color="0.4", linewidth=0.7, linestyle="--", label="Data and prior weigh alike")
+    axes.set(xlabel="Number", ylabel="Eigenvalue of the whitened Hessian")
+    axes.legend()
+    return figure
+
+
+def _stack(
+    view: View, shown: list[tuple[str, Array, cuts.Cut]], colours: dict[str, Any], label: str
+) -> Figure:
+    height = 3.3 * cuts.section_shape(view, 1 - shown[0][2][0]) + 0.5
+    figure, axes = style.panels(len(shown), 2, (3.3, height), sharex=True, sharey=True)
+    for each, (title, cells, cut) in zip(axes, shown, strict=True):
+        image = cuts.draw_section(each, view, cells, cut, colours)
+        each.set_title(": ".join(filter(None, (title, each.get_title()))), pad=7)
+    cuts.label_outer(axes, axes[0].get_xlabel(), axes[0].get_ylabel())
+    style.colour_bar(figure, image, axes, label)
+    return figure
+
+
+def _samples(view: View, samples: Array) -> Figure:
+    """The samples are conductivities."""
+    along = cuts.usual_cuts(view)
+    cut = along[2 if len(along) > 2 else 0]
+    cells = [view.oriented(style.resistivity(sample)) for sample in samples[:6]]
+    colours = style.resistivity_colours(*style.resistivity_range(*(each[view.crop] for each in cells)))
+    return _stack(
+        view, [(f"Sample {n}", each, cut) for n, each in enumerate(cells, 1)], colours, style.RESISTIVITY
+    )
+
+
+def _point_spreads(view: View, spreads: Array) -> Figure:
+    from matplotlib.colors import Normalize
+
+    shown = []
+    for number, spread in enumerate(map(view.oriented, spreads[:6]), 1):
+        peak = np.unravel_index(np.argmax(np.abs(spread)), spread.shape)
+        shown.append((f"Point {number}", spread / (abs(spread[peak]) or 1), (1, int(peak[1]))))
+    colours = {"cmap": "RdBu_r", "norm": Normalize(-1, 1), "rasterized": True}
+    return _stack(view, shown, colours, "Point spread over its peak")

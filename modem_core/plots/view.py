@@ -1,0 +1,187 @@
+"""A model as maps and sections show it: east to the right, north up, and the padding cropped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from modem_core.contracts import AIR_LIMIT, Array, Axis, Fit, Grid, Mappable, Model, Receiver
+from modem_core.grids import TensorGrid
+from modem_core.numerics.layered import skin_depth
+
+_DIRECTIONS = {"conductivity": "", "conductivity_y": " along y", "conductivity_z": ", vertical"}
+
+
+def map_axes(grid: Grid) -> tuple[Axis, Axis, Axis]:
+    """The axes to the right, upwards and into the page. A grid that states none has its cells numbered."""
+    if isinstance(grid, Mappable):
+        return grid.map_axes()
+    if isinstance(grid, TensorGrid):
+        x, y, z = grid.nodes
+        return Axis("y", "m", y, 1), Axis("x", "m", x, 0), Axis("depth", "m", z, 2)
+    rows, columns, layers = (np.arange(count + 1) + 0.5 for count in _three(grid.shape))
+    return Axis("column", "1", columns, 1), Axis("row", "1", rows, 0), Axis("layer", "1", layers, 2)
+
+
+def _three(shape: Sequence[int]) -> tuple[int, int, int]:
+    *others, columns, layers = (1, 1, *shape)
+    return int(np.prod(others)), columns, layers
+
+
+def resistivity_label(name: str) -> str:
+    return f"Resistivity{_DIRECTIONS[name]} (Ωm)"
+
+
+def conductivities(model: Model) -> list[str]:
+    """The names of those that the model has."""
+    return [name for name in _DIRECTIONS if name in model.properties and model.in_cells(name)]
+
+
+def midpoints(walls: Array) -> Array:
+    return (walls[:-1] + walls[1:]) / 2
+
+
+def length_unit(span: float) -> tuple[str, float]:
+    """The unit in which to show a span of so many metres, and its size."""
+    return ("km", 1000.0) if span >= 2000 else ("m", 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Its axes are numbered 0 (to the right), 1 (up) and 2 (depth), and their coordinates all rise."""
+
+    model: Model
+    fits: Sequence[Fit] = ()
+    max_depth: float | None = None
+    """In m."""
+
+    @cached_property
+    def axes(self) -> tuple[Axis, Axis, Axis]:
+        return map_axes(self.model.grid)
+
+    @cached_property
+    def walls(self) -> list[Array]:
+        return [np.sort(axis.walls) for axis in self.axes]
+
+    @property
+    def rotation(self) -> float:
+        return self.model.grid.rotation if isinstance(self.model.grid, TensorGrid) else 0.0
+
+    @property
+    def is_section(self) -> bool:
+        return len(self.walls[1]) == 2
+
+    @property
+    def is_spherical(self) -> bool:
+        return self.axes[0].unit.startswith("degree")
+
+    def oriented(self, cells: Array) -> Array:
+        """Return an array of the grid's shape with this view's axes."""
+        cells = cells.reshape(_three(cells.shape)).transpose([axis.dimension for axis in self.axes])
+        return np.flip(
+            cells, [index for index, axis in enumerate(self.axes) if axis.walls[0] > axis.walls[-1]]
+        )
+
+    @cached_property
+    def air(self) -> Array:
+        """Oriented."""
+        return (
+            self.oriented(self.model.properties.get("conductivity", np.ones(self.model.grid.shape)))
+            < AIR_LIMIT
+        )
+
+    def places(self, receivers: Sequence[Receiver]) -> Array:
+        """Rows of coordinates along the three axes; none if the grid has no coordinates."""
+        names = (self.axes[0].name, self.axes[1].name, "z")
+        rows = [[getattr(each, name) for name in names] for each in receivers if hasattr(each, names[0])]
+        places = np.array(rows, float).reshape(-1, 3)
+        if self.is_spherical:
+            places[:, 0] = (places[:, 0] - self.walls[0][0]) % 360 + self.walls[0][0]
+        return places
+
+    @cached_property
+    def sites(self) -> Array:
+        return np.unique(self.places([site for fit in self.fits for site in fit.observed.receivers]), axis=0)
+
+    def cell(self, axis: int, coordinate: float) -> int:
+        return int(np.searchsorted(self.walls[axis][1:-1], coordinate, "right"))
+
+    @cached_property
+    def limits(self) -> list[tuple[float, float]]:
+        """Along each axis, the part that is worth showing."""
+        if self.axes[0].unit != "m":
+            limits = [(walls[0], walls[-1]) for walls in self.walls]
+        else:
+            limits = [self._core(0), self._core(1)]
+            aperture = max(high - low for low, high in limits)
+            limits.append((self.walls[2][0], min(self.surface + self._reach(aperture), self.walls[2][-1])))
+        if self.max_depth is not None:
+            limits[2] = (limits[2][0], float(np.clip(self.max_depth, self.walls[2][1], self.walls[2][-1])))
+        return limits
+
+    @cached_property
+    def crop(self) -> tuple[slice, ...]:
+        """The cells within `limits`."""
+        return tuple(
+            slice(self.cell(axis, low), int(np.searchsorted(self.walls[axis], high)))
+            for axis, (low, high) in enumerate(self.limits)
+        )
+
+    @property
+    def surface(self) -> float:
+        """The depth of the ground or the sea floor at a typical site."""
+        top = self.walls[2][0]
+        return float(max(np.median(self.sites[:, 2]), top) if len(self.sites) else top)
+
+    def _core(self, axis: int) -> tuple[float, float]:
+        """The cells that are not padding, or that are near sites."""
+        walls, widths = self.walls[axis], np.diff(self.walls[axis])
+        growing = [np.cumprod(order[:-1] > 1.05 * order[1:]).sum() for order in (widths, widths[::-1])]
+        first, last = growing[0], len(widths) - 1 - growing[1]
+        if len(self.sites):
+            first = min(first, max(self.cell(axis, self.sites[:, axis].min()) - 1, 0))
+            last = max(last, min(self.cell(axis, self.sites[:, axis].max()) + 1, len(widths) - 1))
+        elif last - first < 3:
+            first, last = len(widths) // 4, len(widths) - 1 - len(widths) // 4
+        return walls[first], walls[last + 1]
+
+    def _reach(self, aperture: float) -> float:
+        """Data resolve little below a part of the survey's width, or below the greatest skin depth."""
+        transmitters = [each for fit in self.fits for each in fit.observed.transmitters]
+        if not transmitters or "conductivity" not in self.model.properties:
+            return 0.5 * aperture
+        if all(hasattr(each, "x") for each in transmitters):
+            return 0.3 * aperture
+        typical = np.median(self.oriented(self.model.conductivity), axis=(0, 1))
+        steps = np.diff(self.walls[2]) / skin_depth(typical, max(each.period for each in transmitters))
+        steps[midpoints(self.walls[2]) < self.surface] = 0
+        return min(0.5 * aperture, np.interp(1.5, np.r_[0, np.cumsum(steps)], self.walls[2]) - self.surface)
+
+    def unit(self, axis: int) -> tuple[str, float]:
+        """The name and the size of the unit in which an axis is shown."""
+        if self.axes[axis].unit != "m":
+            return ("" if self.axes[axis].unit == "1" else "°"), 1.0
+        shown = self.limits[2:] if self.is_spherical else self.limits
+        return length_unit(max(high - low for low, high in shown))
+
+    def label(self, axis: int) -> str:
+        name, unit = self.axes[axis].name, self.unit(axis)[0]
+        if name in ("x", "y") and self.is_section:
+            name = "Distance along the profile"
+        elif name in ("x", "y") and self.rotation:
+            name = f"Distance towards {(self.rotation + 90 * (name == 'y')) % 360:g}°"
+        name = {"x": "North", "y": "East"}.get(name, name.capitalize())
+        return f"{name} ({unit})" if unit else name
+
+    def describe_layer(self, layer: int) -> str:
+        unit, size = self.unit(2)
+        top, bottom = (f"{float(f'{wall / size:.3g}'):g}" for wall in self.walls[2][layer : layer + 2])
+        return f"{top} to {bottom} {unit}" if unit else f"Layer {layer + 1}"
+
+    def layers(self, count: int) -> list[int]:
+        """Some layers that sample the depths shown, closer together near the top."""
+        depths = self.surface + (self.limits[2][1] - self.surface) * np.linspace(0.2, 0.88, count) ** 2
+        return sorted({self.cell(2, depth) for depth in depths})

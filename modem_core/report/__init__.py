@@ -1,0 +1,5 @@
+"""One HTML page about a run, which needs no network and no other file."""
+
+from modem_core.report.page import write_report
+
+__all__ = ["write_report"]

@@ -1,0 +1,76 @@
+// Fills the page from the embedded data.
+
+function drawConvergence({ history, surveys, colours }) {
+  byId("search").hidden = !history.rms;
+  if (!history.rms) return;
+  const iterations = [...unpack(history.iteration)];
+  const logs = (name) => [...unpack(history[name])].map(Math.log10);
+  const across = { label: "Iteration", limits: span(iterations, 1), whole: true };
+
+  function chart(label, curves, names = []) {
+    if (!curves[0].some(Number.isFinite)) return;
+    const parent = html(byId("convergence"), "div");
+    const axes = frame(parent, across, { label, logarithmic: true, limits: span(curves.flat(), 0.8) });
+    curves.forEach((curve, index) => line(axes, iterations, curve, colours[index % colours.length]));
+    if (curves.length > 1) legend(parent, names, colours);
+  }
+
+  const [count, each] = [iterations.length, logs("survey_rms")];
+  const parts = surveys.length > 1 ? surveys.map((_, index) => each.slice(index * count, (index + 1) * count)) : [];
+  chart("RMS misfit", [logs("rms"), ...parts], ["All data", ...surveys.map(surveyName)]);
+  chart("Trade-off λ", [logs("trade_off")]);
+  chart("Model norm", [logs("model_norm")]);
+}
+
+function surveyName(survey, index) {
+  return `Survey ${index + 1}: ${survey.method}`;
+}
+
+function fillText(data) {
+  document.title = `Inversion report: ${data.title}`;
+  byId("title").textContent = data.title;
+  byId("status").textContent = data.status;
+  for (const [name, value] of data.facts) {
+    const fact = html(byId("facts"), "div");
+    html(fact, "dt", name);
+    html(fact, "dd", value);
+  }
+  Object.assign(byId("run-file"), { textContent: data.runFile, hidden: !data.runFile });
+  for (const id of ["settings", "versions"]) {
+    for (const [name, value] of data[id]) {
+      const row = html(byId(id), "tr");
+      html(row, "th", name);
+      html(row, "td", value);
+    }
+  }
+}
+
+function main() {
+  const data = JSON.parse(byId("data").textContent);
+  const stations = stationsOf(data.surveys);
+  const model = new ModelView(data.model, stations, choose);
+  const picker = byId("site");
+
+  function choose(index) {
+    picker.selectedIndex = (index + stations.length) % stations.length;
+    drawStation(stations[picker.selectedIndex], data.colours);
+    drawSiteRms(stations, picker.selectedIndex, choose);
+    model.choose(picker.selectedIndex);
+  }
+
+  data.surveys.forEach((survey, index) => {
+    const group = data.surveys.length > 1 ? html(picker, "optgroup", "", { label: surveyName(survey, index) }) : picker;
+    for (const name of survey.names) html(group, "option", name);
+  });
+  const worst = stations.reduce((worst, { rms }, index) => (rms > stations[worst].rms ? index : worst), 0);
+  picker.addEventListener("change", () => choose(picker.selectedIndex));
+  byId("previous").addEventListener("click", () => choose(picker.selectedIndex - 1));
+  byId("next").addEventListener("click", () => choose(picker.selectedIndex + 1));
+  byId("worst").addEventListener("click", () => choose(worst));
+
+  fillText(data);
+  drawConvergence(data);
+  choose(0);
+}
+
+main();

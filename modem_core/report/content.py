@@ -1,0 +1,140 @@
+"""What the page shows, as plain values. Arrays travel as base64 text."""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from modem_core.contracts import Array, Fit, Scene
+from modem_core.plots import style
+from modem_core.plots.curves import curves
+from modem_core.plots.scene import scene_of
+from modem_core.plots.uncertainty import measures
+from modem_core.plots.view import View, conductivities, resistivity_label
+from modem_core.storage import RunRecord
+
+_BLANK = 65535  # Cells are kept as 16-bit steps between their extremes, and this marks air.
+
+
+def content(record: RunRecord) -> dict[str, Any]:
+    scene = scene_of(record)
+    assert scene.model is not None
+    view = View(scene.model, scene.fits)
+    return {
+        "title": "/".join(record.folder.resolve().parts[-2:]),
+        "status": _status(record),
+        "facts": _facts(record, scene),
+        "colours": style.COLOURS,
+        "model": _model(scene, view),
+        "surveys": [_survey(fit, view) for fit in scene.fits],
+        "history": {name: _packed(column.T) for name, column in scene.history.items()},
+        "runFile": record.run_file,
+        "settings": [
+            (name, json.dumps(table, ensure_ascii=False)) for name, table in record.settings.items()
+        ],
+        "versions": list(record.versions.items()),
+    }
+
+
+def _packed(values: Array, dtype: str = "<f4") -> str:
+    with np.errstate(over="ignore"):
+        return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
+
+
+def _status(record: RunRecord) -> str:
+    if record.stop:
+        return f"Finished: {record.stop}."
+    return (
+        "Not finished: it is running, or was interrupted."
+        if record.history
+        else "Not past its start: this is the prior."
+    )
+
+
+def _facts(record: RunRecord, scene: Scene) -> list[tuple[str, str]]:
+    facts = []
+    if record.history:
+        first, last = record.history[0], record.history[-1]
+        time = f"{last.seconds:.1f} s" if last.seconds < 120 else f"{last.seconds / 60:.1f} min"
+        facts += [("RMS misfit", f"{first.rms:.2f} → {last.rms:.2f}"), ("Iterations", str(last.iteration))]
+        facts += [("Solves", f"{last.solves:,}"), ("Time", time)]
+    return [
+        *facts,
+        ("Data", f"{sum(len(fit.observed) for fit in scene.fits):,}"),
+        ("Cells", " × ".join(map(str, record.prior.grid.shape))),
+        ("Started", record.started[:16].replace("T", " ")),
+    ]
+
+
+def _model(scene: Scene, view: View) -> dict[str, Any]:
+    sizes = [view.unit(axis)[1] for axis in range(3)]
+    return {
+        "axes": [
+            {
+                "label": view.label(axis),
+                "walls": (view.walls[axis] / size).tolist(),
+                "limits": (np.array(view.limits[axis]) / size).tolist(),
+            }
+            for axis, size in enumerate(sizes)
+        ],
+        "layers": [view.describe_layer(layer) for layer in range(len(view.walls[2]) - 1)],
+        "start": view.layers(5)[len(view.layers(5)) // 2],
+        "fields": list(_fields(scene, view)),
+        "palette": (style.palette() * 255).round().astype(int).tolist(),
+    }
+
+
+def _fields(scene: Scene, view: View) -> Iterator[dict[str, Any]]:
+    model, names = view.model, conductivities(view.model)
+    for name in names:
+        cells = view.oriented(style.resistivity(model.properties[name]))
+        limits = np.log10(style.resistivity_range(cells[view.crop]))
+        yield _field(resistivity_label(name), np.log10(cells), limits, logarithmic=True)
+    others = [
+        (name.capitalize(), cells)
+        for name, cells in model.properties.items()
+        if model.in_cells(name) and name not in names
+    ]
+    for label, values in [*others, *(measure[1:] for measure in measures(scene))]:
+        cells = np.where(view.air, np.nan, view.oriented(values))
+        yield _field(label, cells, np.nanpercentile(cells, [0, 99.9]), logarithmic=False)
+
+
+def _field(label: str, cells: Array, limits: Array, *, logarithmic: bool) -> dict[str, Any]:
+    known = np.isfinite(cells)
+    least, most = (cells[known].min(), cells[known].max()) if known.any() else (0.0, 0.0)
+    step = (most - least) / (_BLANK - 1) or 1.0
+    low, high = np.nan_to_num(limits).tolist()
+    return {
+        "label": label,
+        "logarithmic": logarithmic,
+        "limits": [low, high if high > low else low + 1],
+        "least": float(least),
+        "step": float(step),
+        "cells": _packed(np.where(known, np.round((cells - least) / step), _BLANK), "<u2"),
+    }
+
+
+def _survey(fit: Fit, view: View) -> dict[str, Any]:
+    shown = curves(fit)
+    places = view.places(shown.stations) / [view.unit(axis)[1] for axis in range(3)]
+    return {
+        "method": fit.method,
+        "names": shown.names,
+        "places": places.tolist(),
+        "rms": _packed(shown.rms),
+        "xLabel": shown.x_label,
+        "byPeriod": shown.by_period,
+        "joined": shown.joined,
+        "series": [
+            {
+                key: _packed(value) if isinstance(value, np.ndarray) else value
+                for key, value in each._asdict().items()
+            }
+            for each in shown.series
+        ],
+    }

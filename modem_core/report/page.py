@@ -1,0 +1,33 @@
+"""Putting the page together. It draws itself from embedded numbers, so that a run need not import matplotlib."""
+
+from __future__ import annotations
+
+import json
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from string import Template
+
+from modem_core.files import write_text
+from modem_core.report.content import content
+from modem_core.storage import read_run
+
+_SCRIPTS = ("chart.js", "model.js", "fits.js", "report.js")
+
+
+def write_report(folder: str | PathLike[str], target: str | PathLike[str] | None = None) -> Path:
+    """Write the report of the finished or running run in `folder`, by default as `report.html` there."""
+    record = read_run(folder)
+    assets = files(__package__) / "assets"
+
+    def asset(name: str) -> str:
+        return (assets / name).read_text(encoding="utf-8")
+
+    # With no '<' in it, nothing that a user wrote can end the element that holds it.
+    data = json.dumps(content(record), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    page = Template(asset("report.html")).substitute(
+        style=asset("report.css"), data=data, script="\n".join(map(asset, _SCRIPTS))
+    )
+    path = Path(target) if target else record.folder / "report.html"
+    write_text(path, page)
+    return path
