@@ -90,8 +90,9 @@ class FieldStore(MutableMapping[Key, Array]):
                 weakref.finalize(self, self._file.close)
             yield self._file
         except OSError as error:
+            folder = self.folder or tempfile.gettempdir()
             raise ModemError(
-                f"{self.folder or tempfile.gettempdir()}: cannot keep fields there: {error.strerror or error}; "
+                f"{folder}: cannot keep fields there: {error.strerror or error}; "
                 "in [parallel], name another `scratch` folder or raise `field_memory`"
             ) from error
 

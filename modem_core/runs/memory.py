@@ -51,7 +51,7 @@ class MemoryEstimate:
             return ""
         return (
             f"this run may need {_size(self.on_machine)} of memory on a machine that has "
-            f"{_size(self.available)}; use fewer processes on each machine, or lower `field_memory` in [parallel]"
+            f"{_size(self.available)}; use fewer processes on it, or lower `field_memory` in [parallel]"
         )
 
     def __str__(self) -> str:
@@ -65,7 +65,7 @@ class MemoryEstimate:
 
 
 def estimate_memory(run: Run, systems: Sequence[System] | None = None) -> MemoryEstimate:
-    """Estimate the memory of inverting a run. Give its `systems` if they are at hand, to save building them."""
+    """Estimate the memory of inverting a run. Give its `systems`, if at hand, to save building them."""
     if systems is None:
         systems = [system for dataset in run.datasets for system in dataset.discretise(run.prior)[0]]
     if isinstance(run.scheduler, Parallel):

@@ -52,8 +52,9 @@ def iteration_line(progress: Progress) -> str:
     state, parts = progress.state, progress.survey_rms
     by_survey = f" ({', '.join(f'{rms:.3f}' for rms in parts)})" if len(parts) > 1 else ""
     return (
-        f"iteration {state.iteration:3d}  RMS {state.rms:8.4f}{by_survey}  trade-off {state.trade_off:<8.3g}  "
-        f"model norm {state.x @ state.x:<9.4g}  solves {progress.solves:6d}  {duration(progress.seconds):>9}"
+        f"iteration {state.iteration:3d}  RMS {state.rms:8.4f}{by_survey}  "
+        f"trade-off {state.trade_off:<8.3g}  model norm {state.x @ state.x:<9.4g}  "
+        f"solves {progress.solves:6d}  {duration(progress.seconds):>9}"
     )
 
 

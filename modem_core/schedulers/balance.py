@@ -28,7 +28,7 @@ def loads_of(owners: Mapping[Key, int], costs: Mapping[Key, float], workers: int
 
 
 def improve(owners: Mapping[Key, int], costs: Mapping[Key, float], workers: int) -> dict[Key, int]:
-    """Even out the loads by few changes: the busiest worker gives away a task, or swaps it for a cheaper one."""
+    """Even out the loads by few changes: the busiest worker gives a task away, or swaps it for a cheaper."""
     owners = dict(owners)
     for _ in range(len(owners)):
         loads = loads_of(owners, costs, workers)

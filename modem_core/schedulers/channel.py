@@ -24,7 +24,7 @@ class Channel(Protocol):
         """Whether a message has begun to arrive, waiting for one at most this long, and without spinning."""
 
     def receive(self) -> Sequence[Any]:
-        """Return the parts of the next message as writeable buffers. Raise `ModemError` if the sender died."""
+        """Return the next message's parts as writeable buffers. Raise `ModemError` if the sender died."""
 
 
 def pack(message: Any) -> list[memoryview]:

@@ -150,7 +150,7 @@ class _Child(_Socket):
                 self.pid = self._process.pid
                 return
             with warnings.catch_warnings():
-                # The warning is about other threads' locks, such as the progress bar's, which no worker takes.
+                # It warns of other threads' locks, such as the progress bar's, which no worker takes.
                 warnings.simplefilter("ignore", DeprecationWarning)
                 self.pid = os.fork()
             if self.pid == 0:

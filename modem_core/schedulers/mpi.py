@@ -99,7 +99,7 @@ class World:
             self._abort(1)
 
     def leave(self, kind: Any = None, error: BaseException | None = None, trace: Any = None) -> None:
-        """Let the other ranks go, by force if one is still deep in a solve. The arguments are `__exit__`'s."""
+        """Let the other ranks go, by force if one is deep in a solve. The arguments are `__exit__`'s."""
         links, self.links = self.links, []
         if not links or self._mpi.Is_finalized():
             return

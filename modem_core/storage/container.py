@@ -58,7 +58,7 @@ def reading(path: Path, *kinds: str) -> Iterator[Any]:
 
 @contextmanager
 def writing(path: Path, kind: str, *, amend: bool = False) -> Iterator[Any]:
-    """Yield a new file, or with `amend` a copy of the old one, which replaces `path` if the block ends well."""
+    """Yield a new file, or with `amend` a copy of the old, which replaces `path` if the block ends well."""
     import h5py
 
     with atomic(path) as scratch:

@@ -56,8 +56,9 @@ class RunWriter:
         self._paths, self._header = Paths(record.folder), header or {}
         with record.opened() as file:
             self._identity = file.attrs["run"]
-        for half_written in [*record.folder.glob(".run.*.part.h5"), *self._paths.journal.glob(".*.part.h5")]:
-            half_written.unlink(missing_ok=True)
+        for name in ("run", "model", "predicted*"):
+            for half_written in record.folder.glob(f".{name}.*.part.*"):
+                half_written.unlink(missing_ok=True)
 
     @classmethod
     def create(
@@ -96,7 +97,7 @@ class RunWriter:
         self.history.append(row)
 
     def fold(self, state: SearchState) -> None:
-        """Move the journal into `run.h5`. `state` is that of the last iteration, with `stop` set if it ends."""
+        """Move the journal into `run.h5`. `state` is the last iteration's, with `stop` set if it ends."""
         with writing(self._paths.run, layout.RUN, amend=True) as file:
             for row in self.history:
                 name = layout.iteration_group(row.iteration)
