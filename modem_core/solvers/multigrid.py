@@ -24,7 +24,7 @@ class Multigrid(Solver):
     name = "multigrid"
 
     tolerance: float = Field(
-        1e-5, ge=1e-13, lt=1, description="The estimated relative error of a field at which a solve stops."
+        1e-4, ge=1e-13, lt=1, description="The estimated relative error of a field at which a solve stops."
     )
     max_iterations: int = Field(500, ge=1, description="A solve that needs more is an error.")
     threads: int | None = Field(
@@ -69,7 +69,7 @@ class _BlockInverse:
         """Overwrite `rhs` with the fields. The interior block is symmetric, so it serves the adjoint too."""
         options = self._options
         tolerance = max(options.tolerance, min(options.tolerance * slack, _LOOSEST))
-        threads = options.threads or int(os.environ.get("NUMBA_NUM_THREADS") or 1)
+        threads = options.threads or int(os.environ.get("MODEM_THREADS") or 1)
         with _LOCK:
             space = _work_space(self._structure.mesh)
             if space.prepared_for is not self._token:

@@ -12,11 +12,12 @@ import numpy as np
 from modem_core.errors import SolveError
 from modem_core.numerics.multigrid.krylov import refresh, turn
 from modem_core.numerics.multigrid.layout import Array, aligned_zeros, kernel
+from modem_core.numerics.multigrid.monitor import Monitor
 from modem_core.numerics.multigrid.packing import add_divergence, pack, unpack
 from modem_core.numerics.multigrid.preconditioner import Cycle, Hierarchy
 from modem_core.numerics.multigrid.simd import FLUSH_DENORMALS, float_mode
 
-_REFRESH_DROP = 1e-3
+_LOST_ORTHOGONALITY = 0.3
 
 
 @kernel
@@ -30,11 +31,10 @@ class Cocg:
     def __init__(self, hierarchy: Hierarchy) -> None:
         finest = hierarchy.levels[0]
         shape = finest.field_shape
-        self._exact, self._single, self._layers = hierarchy.exact, finest.operator, hierarchy.layers
+        self._hierarchy, self._layers = hierarchy, hierarchy.layers
         self._cycle = Cycle(hierarchy)
         self._solution, self._source = (aligned_zeros(shape, np.float64) for _ in range(2))
         self._progress, self._direction = aligned_zeros(shape), aligned_zeros(shape)
-        self._zeros = aligned_zeros(shape[2:])
         self._work = aligned_zeros(finest.work_shape, np.float64)
 
     def solve(
@@ -62,62 +62,33 @@ class Cocg:
         finally:
             _set_float_mode(0, mode)
         out.fill(0)
-        unpack(self._solution, self._layers, scale, out, self._work)
+        unpack(self._solution, self._cycle.correction, self._layers, scale, out, self._work)
         return outcome
 
     def _iterate(self, tolerance: float, limit: int) -> tuple[int, float]:
-        cycle = self._cycle
-        alpha = beta = 0j
-        energy = self._refresh(alpha)
-        rho, error = cycle.run()
-        if error == 0:
-            return 0, 0.0
-        energy = energy or abs(error)
-        residual = peak = previous = math.sqrt(abs(error) / energy)
-        iterations, fresh = 0, True
-        while not (fresh and residual <= tolerance):
-            if not math.isfinite(residual):
-                raise SolveError("the multigrid solver met numbers that are not finite")
-            if iterations >= limit:
-                raise SolveError(
-                    f"the multigrid solver did not converge: after {iterations} iterations "
-                    f"the residual is {residual:.1e}, above the tolerance of {tolerance:.1e}"
-                )
-            curvature = turn(
-                self._single,
-                self._progress,
-                self._direction,
-                cycle.correction,
-                0j if fresh else alpha,
-                beta,
-                self._zeros,
-                cycle.work,
-            )
+        cycle, operator = self._cycle, self._hierarchy.levels[0].operator
+        _, *sizes = self._refresh(0j)
+        rho, *errors = cycle.run()
+        monitor = Monitor(tolerance, limit, errors, sizes)
+        pending = beta = overlap = 0j
+        while not monitor.finished():
+            curvature = turn(operator, self._progress, self._direction, cycle.correction, pending, beta)
             if curvature == 0 or rho == 0:
-                raise SolveError(f"the multigrid solver broke down at a residual of {residual:.1e}")
-            alpha = rho / curvature
-            iterations += 1
-            expected = residual * min(residual / previous, 1.0)
-            fresh = expected <= max(tolerance, _REFRESH_DROP * peak) or iterations == limit
-            if fresh:
-                energy = self._refresh(alpha)
-            old_rho = rho
-            rho, error = cycle.run(0j if fresh else alpha)
-            beta = rho / old_rho
-            previous, residual = residual, math.sqrt(abs(error) / energy)
-            peak = residual if fresh else max(peak, residual)
-        return iterations, residual
+                raise monitor.failure("broke down")
+            pending = (rho + beta * overlap) / curvature
 
-    def _refresh(self, alpha: complex) -> float:
-        return abs(
-            refresh(
-                self._exact,
-                self._solution,
-                self._source,
-                self._progress,
-                self._direction,
-                alpha,
-                self._cycle.residual,
-                self._work,
-            )
-        )
+            overlap, sizes = 0j, []
+            if monitor.wants_refresh():
+                overlap, *sizes = self._refresh(pending)
+                pending = 0j
+            old_rho = rho
+            rho, *errors = cycle.run(pending)
+            monitor.record(errors, sizes)
+            # The residual should be orthogonal to the last direction. If rounding has spoilt that, restart.
+            beta = rho / old_rho if abs(overlap) < _LOST_ORTHOGONALITY * abs(old_rho) else 0j
+        return monitor.iterations, monitor.residual
+
+    def _refresh(self, alpha: complex) -> tuple[complex, float, float]:
+        exact, air = self._hierarchy.exact, self._hierarchy.air
+        fields = self._solution, self._source, self._progress, self._direction
+        return refresh(exact, *fields, alpha, self._cycle.residual, air)

@@ -6,10 +6,11 @@ main memory once per pass. `ascend` is the transpose of `descend`, which keeps t
 
 import numpy as np
 
-from modem_core.numerics.multigrid.krylov import row_products
 from modem_core.numerics.multigrid.layout import (
     EX,
     EY,
+    EZ,
+    PHI,
     Array,
     Lines,
     Operator,
@@ -17,28 +18,36 @@ from modem_core.numerics.multigrid.layout import (
     kernel,
     routine,
 )
+from modem_core.numerics.multigrid.norms import ground_field, products
 from modem_core.numerics.multigrid.simd import constant, load, store
-from modem_core.numerics.multigrid.smoother import STAGES, relax
-from modem_core.numerics.multigrid.stencil import defect, first_column
+from modem_core.numerics.multigrid.smoother import relax
+from modem_core.numerics.multigrid.stencil import first_column, row_defect
+
+# One sweep, as (component, rows by which it runs ahead). Ez and φ are cheap, and what converges slowest
+# under thick layers and in rough models, so they come both before and after Ex and Ey.
+SWEEP = ((EZ, 1), (PHI, 1), (EX, 0), (EY, 0), (EZ, 0), (PHI, 0))
 
 
 @routine
-def _clear(row: Array) -> None:
+def _restart(row: Array, source: Array, step: complex) -> None:
+    """Add step × row to the source, and clear the row."""
     for c in range(row.shape[0]):
         for b in range(row.shape[1]):
             for j in range(row.shape[2]):
+                if step != 0:
+                    store(source, c, b, j, load(source, c, b, j) + step * load(row, c, b, j))
                 store(row, c, b, j, 0.0)
 
 
 @routine
 def _restrict(fine: Array, i: int, c: int, x: Weights, y: Weights, coarse: Array) -> None:
-    """Add component c of fine row i, given as fine[block, j - first column], to the coarse rows."""
+    """Add component c of fine row i, given as fine[block, j], to the coarse rows."""
     along_x, along_y, first = int(c == EX), int(c == EY), first_column(c)
     parent = x.parent[along_x, i]
     near, far = x.from_parents[along_x, i, 0], x.from_parents[along_x, i, 1]
     for b in range(coarse.shape[2]):
         for j in range(first, coarse.shape[3] - 1):
-            n = constant(y.child, along_y, j) - first
+            n = constant(y.child, along_y, j)
             value = constant(y.from_children, along_y, j, 0) * load(fine, b, n)
             value += constant(y.from_children, along_y, j, 1) * load(fine, b, n + 1)
             value += constant(y.from_children, along_y, j, 2) * load(fine, b, n + 2)
@@ -107,24 +116,17 @@ def descend(
     """
     rows = e.shape[0] - 1
     cleared = 0
-    for i in range(-1, rows + 1):
-        if i + 1 < rows:
-            if step != 0:
-                for c in range(4):
-                    for b in range(e.shape[2]):
-                        for j in range(e.shape[3]):
-                            change = step * load(e, i + 1, c, b, j)
-                            store(source, i + 1, c, b, j, load(source, i + 1, c, b, j) + change)
-            _clear(e[i + 1])
-        if 0 <= i < rows:
-            for stage in range(len(STAGES)):
-                relax(operator, lines, e, source, i, stage, work)
+    for i in range(-2, rows + 1):
+        if i + 2 < rows:
+            _restart(e[i + 2], source[i + 2], step)
+        for c, lead in SWEEP:
+            relax(operator, lines, e, source, i + lead, c, np.intp(1), work)
         if i > 0 and coarse_source.size:
             while cleared <= x.parent[0, i - 1] + 1:
-                _clear(coarse_source[cleared])
+                _restart(coarse_source[cleared], coarse_source[cleared], 0j)
                 cleared += 1
             for c in range(4 if i > 1 else 1):
-                defect(operator, e, source[i - 1, c], i - 1, c, first_column(c), np.intp(1), work)
+                row_defect(operator, e, source, i - 1, c, 0, work)
                 _restrict(work, i - 1, c, x, y, coarse_source)
 
 
@@ -138,18 +140,20 @@ def ascend(
     source: Array,
     coarse_e: Array,
     work: Array,
-    products: Array,
+    sums: Array,
+    air: float,
 ) -> None:
     """Add the coarse correction, unless it is empty, and relax.
 
-    Unless `products` is empty, its row i receives that row's share of sourceᵀ e and sourceᴴ e.
+    Unless `sums` is empty, its row i receives that row's sourceᵀ e, sourceᴴ e and `ground_field` of e.
     """
     rows = e.shape[0] - 1
-    for i in range(rows, -1, -1):
+    for i in range(rows, -2, -1):
         if i > 0 and coarse_e.size:
             _interpolate(coarse_e, i - 1, x, y, e)
-        if i < rows:
-            for stage in range(len(STAGES) - 1, -1, -1):
-                relax(operator, lines, e, source, i, stage, work)
-            if products.size:
-                products[i, 0], products[i, 1] = row_products(source[i], e[i])
+        for stage in range(len(SWEEP) - 1, -1, -1):
+            c, lead = SWEEP[stage]
+            relax(operator, lines, e, source, i + lead, c, np.intp(-1), work)
+        if i + 1 < rows and sums.size:
+            sums[i + 1, 0], sums[i + 1, 1] = products(source, e, i + 1)
+            sums[i + 1, 2] = ground_field(operator, e, i + 1, air)

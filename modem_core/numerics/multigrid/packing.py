@@ -1,7 +1,7 @@
 """Conversion between edge vectors (Ex, Ey and Ez in C order, end to end) and the kernels' layout."""
 
 from modem_core.numerics.multigrid.layout import EX, EY, EZ, PHI, Array, inline, kernel
-from modem_core.numerics.multigrid.simd import WIDTH, load, magnitude, store, where_above
+from modem_core.numerics.multigrid.simd import WIDTH, load, magnitude, store, where_above, widen
 from modem_core.numerics.multigrid.stencil import above, electric, first_column
 
 # A divergence this small beside its terms is their rounding error. Kept, it would charge the air.
@@ -51,13 +51,14 @@ def add_divergence(source: Array) -> None:
 
 
 @kernel
-def unpack(solution: Array, nz: int, factor: float, edges: Array, work: Array) -> None:
-    """Write factor × (a + grad φ) to the interior edges."""
+def unpack(solution: Array, last: Array, nz: int, factor: float, edges: Array, work: Array) -> None:
+    """Write factor × (a + grad φ) of the sum of two fields to the interior edges."""
     for i in range(solution.shape[0] - 1):
         for c in range(3 if i else 1):
             for j in range(first_column(c), solution.shape[3] - 1):
                 for b in range(solution.shape[2]):
-                    store(work, b, 0, factor * electric(solution, i, c, b, j))
+                    field = electric(solution, i, c, b, j) + widen(electric(last, i, c, b, j))
+                    store(work, b, 0, factor * field)
                 start = _column_start(solution, nz, i, c, j)
                 for k in range(0 if c == EZ else 1, nz):
                     b, lane = k // WIDTH, k % WIDTH

@@ -1,5 +1,6 @@
 """One V-cycle in single precision: its arrays, and the order in which the kernels run."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,8 @@ from modem_core.numerics.multigrid.hierarchy import (
     vertical_metric,
 )
 from modem_core.numerics.multigrid.layout import (
+    DUAL,
+    INVERSE_WIDTH,
     Array,
     Lines,
     Operator,
@@ -24,10 +27,12 @@ from modem_core.numerics.multigrid.simd import WIDTH
 from modem_core.numerics.multigrid.smoother import factor_lines
 
 _NO_FIELD = np.zeros((0,) * 6, np.float32)
-_NO_PRODUCTS = np.zeros((0, 2), complex)
+_NO_SUMS = np.zeros((0, 3), complex)
 
 # Raises an insulator into the range of single precision. Air at a period of a day is above 1e-21.
 _LEAST_ADMITTANCE = 1e-28
+# Air conducts less than this fraction of the bottom layer, be that a craton's root or the lower mantle.
+_AIR_FRACTION = 1e-5
 
 
 def _operator(hx: Array, hy: Array, hz: Array, has_permittivity: bool, dtype: DTypeLike) -> Operator:
@@ -68,11 +73,14 @@ class Hierarchy:
         self.layers, self.has_permittivity = len(hz), has_permittivity
         self.levels = [Level(grid, hz, has_permittivity) for grid in coarsen(hx, hy)]
         self.exact = _operator(hx, hy, hz, has_permittivity, np.float64)
+        self.air = 0.0
+        """The ωμ₀σ below which an edge counts as air."""
 
     def prepare(self, mass: Array) -> None:
         admittance = self.exact.admittance
         with_parts = admittance if self.has_permittivity else admittance[..., None, :]
         pack(mass, self.layers, -1j, _LEAST_ADMITTANCE, with_parts)
+        self.air = _AIR_FRACTION * self._floor_admittivity(mass)
         self.levels[0].operator.admittance[:] = admittance
         for fine, coarse in pairwise(self.levels):
             coarse.operator.admittance.fill(0)
@@ -83,35 +91,46 @@ class Hierarchy:
                 factors.fill(0)
             factor_lines(level.operator, lines)
 
+    def _floor_admittivity(self, mass: Array) -> float:
+        """The geometric mean of ωμ₀σ in the bottom layer, from its vertical edges."""
+        x, y, z, _ = self.exact
+        shape = (x.shape[1] + 1, y.shape[1] + 1, self.layers)
+        bottom = mass[-math.prod(shape) :].reshape(shape)[1:-1, 1:-1, -1]
+        geometry = np.outer(x[DUAL, 1:], y[DUAL, 1:]) * z[INVERSE_WIDTH].flat[self.layers - 1]
+        return float(np.exp(np.log((abs(bottom) + _LEAST_ADMITTANCE) / geometry).mean()))
+
 
 class Cycle:
     """Work space for applying a preconditioner: from `residual` to `correction`."""
 
     def __init__(self, hierarchy: Hierarchy) -> None:
-        levels = hierarchy.levels
+        self._hierarchy, levels = hierarchy, hierarchy.levels
         sources = [aligned_zeros(level.field_shape) for level in levels] + [_NO_FIELD]
         fields = [aligned_zeros(level.field_shape) for level in levels] + [_NO_FIELD]
         self.residual, self.correction = sources[0], fields[0]
         self.work = aligned_zeros(levels[0].work_shape)
-        self._products = np.zeros((len(self.residual), 2), complex)
+        self._sums = np.zeros((len(self.residual), 3), complex)
         self._arrays = [*sources, *fields, self.work]
         self._down, self._up = [], []
         for n, level in enumerate(levels):
             common = (level.operator, level.lines, *level.weights, fields[n], sources[n])
             self._down.append((*common, sources[n + 1], self.work))
-            self._up.append((*common, fields[n + 1], self.work, _NO_PRODUCTS if n else self._products))
+            self._up.append((*common, fields[n + 1], self.work, _NO_SUMS if n else self._sums))
 
     def clear(self) -> None:
         """Remove what a failed solve left in the padding, which no kernel resets."""
         for array in self._arrays:
             array.fill(0)
 
-    def run(self, step: complex = 0j) -> tuple[complex, complex]:
-        """Add step × correction to the residual r and precondition it. Returns rᵀ z and rᴴ z."""
-        for arguments in self._down:
-            descend(*arguments, step)
+    def run(self, step: complex = 0j) -> tuple[complex, float, float]:
+        """Add step × correction to the residual r, and make the correction z from it.
+
+        Returns rᵀ z, and two squared sizes of z: its energy |rᴴ z| and its `ground_field`.
+        """
+        for down in self._down:
+            descend(*down, step)
             step = 0j
-        for up_arguments in reversed(self._up):
-            ascend(*up_arguments)
-        plain, conjugated = self._products.sum(axis=0).tolist()
-        return plain, conjugated
+        for up in reversed(self._up):
+            ascend(*up, self._hierarchy.air)
+        plain, energy, field = self._sums.sum(axis=0).tolist()
+        return plain, abs(energy), field.real

@@ -51,7 +51,9 @@ class _Emitter:
         """An argument as vectors. A scalar is repeated in every lane."""
         kind, value, builder = self.kinds[position], self.values[position], self.builder
         if isinstance(kind, VectorType):
-            return [builder.extract_value(value, part) for part in range(kind.parts)]
+            return getattr(value, "parts", None) or [
+                builder.extract_value(value, n) for n in range(kind.parts)
+            ]
         dtype = dtype or self.result.dtype
         scalars = [value]
         if isinstance(kind, types.Complex):
@@ -95,10 +97,16 @@ class _Emitter:
         return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), vectors)
 
     def add(self, first: Any, second: Any) -> Any:
+        """Products fuse with sums here, not in the optimiser, whose choices differ once code is cached."""
+        for product, other in ((second, first), (first, second)):
+            if getattr(product, "opname", None) == "fmul":
+                return self.call("fmuladd", *product.operands, other)
         return self.builder.fadd(first, second)
 
     def subtract(self, first: Any, second: Any) -> Any:
-        return self.builder.fsub(first, second)
+        if getattr(second, "opname", None) == "fmul":
+            return self.call("fmuladd", self.builder.fneg(second.operands[0]), second.operands[1], first)
+        return self.add(first, self.builder.fneg(second))
 
     def multiply(self, first: Any, second: Any) -> Any:
         return self.builder.fmul(first, second)
@@ -112,7 +120,11 @@ def _primitive(result: Callable[..., Any], *names: Any) -> Callable[[Callable[..
             value = emit(_Emitter(context, builder, signature, values))
             if value is None:
                 return context.get_dummy_value()
-            return cgutils.pack_array(builder, value) if isinstance(value, list) else value
+            if not isinstance(value, list):
+                return value
+            packed = cgutils.pack_array(builder, value)
+            packed.parts = value  # lets the next primitive in an expression see a product
+            return packed
 
         def generic(_: Any, kinds: Any, keywords: Any) -> Any:
             kinds = [types.unliteral(kind) for kind in kinds]
@@ -203,18 +215,44 @@ def transpose(code: _Emitter) -> None:
 # Lanes
 
 
-@_primitive(
-    lambda first, second, lanes: first,
-)
-def window(code: _Emitter) -> Parts:
-    """window(first, second, up): two vectors end to end, seen one lane off.
+def _shifted(code: _Emitter, shift: int, lane: int) -> Parts:
+    builder, parts = code.builder, []
+    count, size = len(code.values) - 2, code.result.parts
+    address = code.address(count, size)
+    neighbour = builder.gep(address, [builder.mul(code.values[-1], code.values[-1].type(size))])
+    number = address.type.pointee.element.as_pointer()
+    for part in range(size):
+        own = builder.gep(builder.bitcast(address, number), [_INDEX(part * WIDTH + shift)])
+        other = builder.gep(builder.bitcast(neighbour, number), [_INDEX((part + 1) * WIDTH - 1 - lane)])
+        (rest,) = code.read(builder.bitcast(own, address.type), 1)
+        lanes = [WIDTH + n if n == lane else n for n in range(WIDTH)]
+        parts.append(code.pick(rest, code.repeat(builder.load(other)), lanes))
+    return parts
 
-    With `up`, the last lane of `first` and then `second`; otherwise the rest of `first` and one
-    lane of `second`. The choice should be known when compiling.
+
+@_primitive(lambda *kinds: _stored(*kinds[:-1]))
+def load_previous(code: _Emitter) -> Parts:
+    """load_previous(array, *indices, gap): each lane gets the one before it.
+
+    The first gets the last lane of the item `gap` items on. One number before the array is read, and unused.
     """
-    pairs = zip(code.parts(0), code.parts(1), strict=True)
-    up, down = range(WIDTH - 1, 2 * WIDTH - 1), range(1, WIDTH + 1)
-    return [code.builder.select(code.values[2], code.pick(*p, up), code.pick(*p, down)) for p in pairs]
+    return _shifted(code, -1, 0)
+
+
+@_primitive(lambda *kinds: _stored(*kinds[:-1]))
+def load_next(code: _Emitter) -> Parts:
+    """load_next(array, *indices, gap): the mirror image of `load_previous`."""
+    return _shifted(code, 1, WIDTH - 1)
+
+
+@_primitive(lambda *kinds: types.none)
+def prefetch(code: _Emitter) -> None:
+    """prefetch(array, *indices): start to fetch an item into the cache. It may lie outside the array."""
+    builder, count = code.builder, len(code.values) - 1
+    address = builder.bitcast(code.address(count, code.kinds[0].ndim - count), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _INDEX(0), _INDEX(2), _INDEX(1)])  # to read, into level 2, as data
 
 
 @_primitive(lambda vector: types.complex128 if vector.parts == 2 else types.float64)
@@ -263,8 +301,8 @@ def _multiply(code: _Emitter) -> Parts:
     a, b = code.parts(0), code.parts(1)
     if len(a) + len(b) < 4:
         return [code.multiply(x, y) for x in a for y in b]
-    real = code.call("fmuladd", a[0], b[0], code.builder.fneg(code.multiply(a[1], b[1])))
-    return [real, code.call("fmuladd", a[0], b[1], code.multiply(a[1], b[0]))]
+    real = code.subtract(code.multiply(a[0], b[0]), code.multiply(a[1], b[1]))
+    return [real, code.add(code.multiply(a[0], b[1]), code.multiply(a[1], b[0]))]
 
 
 @_primitive(lambda vector: VectorType(vector.dtype, 2))
@@ -278,6 +316,12 @@ def times_i(code: _Emitter) -> Parts:
 def conjugate(code: _Emitter) -> Parts:
     real, *imaginary = code.parts(0)
     return [real, *map(code.builder.fneg, imaginary)]
+
+
+@_primitive(lambda vector: VectorType(vector.dtype, 1))
+def square(code: _Emitter) -> Parts:
+    """square(vector): the squared modulus of a complex vector."""
+    return [code.add(*(code.multiply(part, part) for part in code.parts(0)))]
 
 
 @_primitive(lambda vector: VectorType(vector.dtype, 1))

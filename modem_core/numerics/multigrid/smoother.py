@@ -31,6 +31,7 @@ from modem_core.numerics.multigrid.simd import (
     inverse,
     load,
     magnitude,
+    prefetch,
     store,
     times_i,
     transpose,
@@ -38,8 +39,14 @@ from modem_core.numerics.multigrid.simd import (
 )
 from modem_core.numerics.multigrid.stencil import column_count, defect
 
-# One sweep of a row: (component, first column, step). Columns of one stage are independent.
-STAGES = ((EX, 1, 2), (EX, 2, 2), (EY, 0, 1), (EZ, 1, 2), (EZ, 2, 2), (PHI, 1, 2), (PHI, 2, 2))
+# Over-relaxing the nodes speeds up currents that must find their way around resistive cells.
+_NODE_WEIGHT = 1.3
+
+
+@inline
+def _colours(c: int) -> tuple[int, int]:
+    """The first column and the step of a component's sets of independent lines, one set per unit of step."""
+    return (0, 1) if c == EY else (1, 2)
 
 
 @inline
@@ -85,8 +92,8 @@ def factor_lines(operator: Operator, lines: Lines) -> None:
     x, y, z, admittance = operator
     blocks = admittance.shape[2]
     for i in range(admittance.shape[0] - 1):
-        for c, first, step in STAGES:
-            if c == EZ or (i == 0 and c != EX):
+        for c, first, step in ((EX, 1, 2), (EX, 2, 2), (EY, 0, 1), (PHI, 1, 2), (PHI, 2, 2)):
+            if i == 0 and c != EX:
                 continue
             slot, count = _first_slot(lines, first), column_count(admittance, first, step)
             if c == PHI:
@@ -117,7 +124,7 @@ def factor_lines(operator: Operator, lines: Lines) -> None:
 
 
 @routine
-def _solve(ratio: Array, resistance: Array, slot: int, count: int, work: Array) -> None:
+def _solve(ratio: Array, resistance: Array, slot: int, count: int, ahead: int, work: Array) -> None:
     """Solve the lines work[:, :count] in place. The spare last block of `work` holds carries."""
     blocks = ratio.shape[0]
     tiles = (count + WIDTH - 1) // WIDTH
@@ -129,6 +136,7 @@ def _solve(ratio: Array, resistance: Array, slot: int, count: int, work: Array) 
             carry = load(work, blocks, t)
             for k in range(WIDTH):
                 n = t * WIDTH + k
+                prefetch(ratio, b + ahead, slot + n)
                 carry = load(ratio, b, slot + n) * (load(work, b, n) + carry)
                 store(work, b, n, carry * load(resistance, b, slot + n))
             store(work, blocks, t, carry)
@@ -146,14 +154,44 @@ def _solve(ratio: Array, resistance: Array, slot: int, count: int, work: Array) 
 
 
 @routine
-def relax(operator: Operator, lines: Lines, e: Array, source: Array, i: int, stage: int, work: Array) -> None:
-    """Relax the columns of one stage in row i."""
-    c, first, step = STAGES[stage]
-    if i == 0 and c != EX:
+def relax(
+    operator: Operator, lines: Lines, e: Array, source: Array, i: int, c: int, sense: int, work: Array
+) -> None:
+    """Relax component c in row i, unless that lies in a wall. A `sense` of -1 gives the transpose of +1."""
+    if not (0 if c == EX else 1) <= i < e.shape[0] - 1:
         return
+    first, step = _colours(c)
+    for colour in range(step):
+        _relax(
+            operator,
+            lines,
+            e,
+            source,
+            i,
+            c,
+            first + (colour if sense > 0 else step - 1 - colour),
+            step,
+            sense,
+            work,
+        )
+
+
+@inline
+def _relax(
+    operator: Operator,
+    lines: Lines,
+    e: Array,
+    source: Array,
+    i: int,
+    c: int,
+    first: int,
+    step: int,
+    sense: int,
+    work: Array,
+) -> None:
     x, y, z, admittance = operator
     slot, count = _first_slot(lines, first), column_count(e, first, step)
-    defect(operator, e, source[i, c], i, c, first, step, work)
+    defect(operator, e, source, i, c, first, step, 3 * sense, work)
 
     if c == EZ:  # vertical edges of one column do not touch each other
         for n in range(count):
@@ -165,13 +203,13 @@ def relax(operator: Operator, lines: Lines, e: Array, source: Array, i: int, sta
                 change = inverse(diagonal + times_i(load(admittance, i, EZ, b, j)))
                 store(e, i, EZ, b, j, load(e, i, EZ, b, j) + change * load(work, b, n))
     elif c == PHI:  # the factors are those of the nodal operator divided by i
-        _solve(lines.node_ratio[i], lines.node_resistance[i], slot, count, work)
+        _solve(lines.node_ratio[i], lines.node_resistance[i], slot, count, sense * e.shape[2], work)
         for b in range(e.shape[2]):
             for n in range(count):
                 j = first + n * step
-                store(e, i, PHI, b, j, load(e, i, PHI, b, j) - times_i(load(work, b, n)))
+                store(e, i, PHI, b, j, load(e, i, PHI, b, j) - _NODE_WEIGHT * times_i(load(work, b, n)))
     else:
-        _solve(lines.edge_ratio[i, c], lines.edge_resistance, slot, count, work)
+        _solve(lines.edge_ratio[i, c], lines.edge_resistance, slot, count, 2 * sense * e.shape[2], work)
         for n in range(count):
             j = first + n * step
             aspect = _aspect(operator, i, c, j)

@@ -8,6 +8,8 @@ larger than the current in air, never reach it. Curls are formed before they are
 the same reason. Names ending in `_up` hold the value one layer higher.
 """
 
+import numpy as np
+
 from modem_core.numerics.multigrid.layout import (
     DUAL,
     EX,
@@ -21,17 +23,26 @@ from modem_core.numerics.multigrid.layout import (
     inline,
     routine,
 )
-from modem_core.numerics.multigrid.simd import Vector, constant, load, store, times_i, window
+from modem_core.numerics.multigrid.simd import (
+    Vector,
+    constant,
+    load,
+    load_next,
+    load_previous,
+    prefetch,
+    store,
+    times_i,
+)
 
 
 @inline
 def above(e: Array, i: int, c: int, b: int, j: int) -> Vector:
-    return window(load(e, i, c, b - (b > 0), j), load(e, i, c, b, j), True)
+    return load_previous(e, i, c, b, j, -e.shape[3] if b > 0 else 0)
 
 
 @inline
 def below(e: Array, i: int, c: int, b: int, j: int) -> Vector:
-    return window(load(e, i, c, b, j), load(e, i, c, b + (b + 1 < e.shape[2]), j), False)
+    return load_next(e, i, c, b, j, e.shape[3] if b + 1 < e.shape[2] else 0)
 
 
 @inline
@@ -57,12 +68,7 @@ def _vertical_loop(e: Array, i: int, c: int, b: int, j: int) -> Vector:
 @inline
 def _vertical_stiffness(z: Array, e: Array, i: int, c: int, b: int, j: int) -> Vector:
     """What the faces over and under a horizontal edge add to curl curl, per unit aspect."""
-    previous, far_i, far_j = b - (b > 0), i + (c == EX), j + (c == EY)
-    sides_up = window(
-        load(e, far_i, EZ, previous, far_j) - load(e, i, EZ, previous, j),
-        load(e, far_i, EZ, b, far_j) - load(e, i, EZ, b, j),
-        True,
-    )
+    sides_up = above(e, i + (c == EX), EZ, b, j + (c == EY)) - above(e, i, EZ, b, j)
     loop_up = (load(e, i, c, b, j) - above(e, i, c, b, j)) - sides_up
     loop = _vertical_loop(e, i, c, b, j)
     return constant(z, INVERSE_WIDTH_ABOVE, b) * loop_up - constant(z, INVERSE_WIDTH, b) * loop
@@ -106,24 +112,27 @@ def _inflow(admittance: Array, e: Array, i: int, b: int, j: int) -> Vector:
 
 @inline
 def _defect(
-    operator: Operator, e: Array, source: Array, i: int, c: int, first: int, step: int, out: Array
+    operator: Operator, e: Array, source: Array, i: int, c: int, first: int, step: int, ahead: int, out: Array
 ) -> None:
-    count = column_count(e, first, step)
+    count, offset = column_count(e, first, step), first if step == 1 else 0
     for b in range(e.shape[2]):
         for n in range(count):
             j = first + n * step
+            prefetch(e, i + ahead, c, b, j)
+            prefetch(source, i + ahead, c, b, j)
             if c == PHI:
                 product = times_i(_inflow(operator.admittance, e, i, b, j))
             else:
+                prefetch(operator.admittance, i + ahead, c, b, j)
                 product = times_i(_current(operator.admittance, e, i, c, b, j))
                 product += _curl_curl(operator, e, i, c, b, j)
-            store(out, b, n, load(source, b, j) - product)
+            store(out, b, offset + n, load(source, i, c, b, j) - product)
 
 
 @inline
 def column_count(e: Array, first: int, step: int) -> int:
-    """How many of the columns first, first + step, ... lie before the far wall."""
-    return int((e.shape[3] - 2 - first + step) // step)
+    """How many of the columns first, first + step, ... lie before the far wall. The step is 1 or 2."""
+    return (e.shape[3] - 2 - first + step) >> (step - 1)
 
 
 @inline
@@ -134,18 +143,26 @@ def first_column(c: int) -> int:
 
 @routine
 def defect(
-    operator: Operator, e: Array, source: Array, i: int, c: int, first: int, step: int, out: Array
+    operator: Operator, e: Array, source: Array, i: int, c: int, first: int, step: int, ahead: int, out: Array
 ) -> None:
-    """out[:, n] = source[:, j] - (A e)[i, c, :, j] for the columns j = first + n step.
+    """Component c of source - A e, in the columns first, first + step, ... of row i.
 
-    Lanes in the top and bottom walls and in the padding get finite values without meaning.
+    Results go to out[:, j] if the step is 1, and are packed from out[:, 0] on if it is 2. Lanes in the top
+    and bottom walls and in the padding get finite values without meaning. Meanwhile row i + `ahead` is
+    fetched from memory, which the processor would not foresee.
     """
     # Each branch compiles to a loop of its own, free of tests on the component.
     if c == EX:
-        _defect(operator, e, source, i, EX, first, step, out)
+        _defect(operator, e, source, i, EX, first, step, ahead, out)
     elif c == EY:
-        _defect(operator, e, source, i, EY, first, step, out)
+        _defect(operator, e, source, i, EY, first, step, ahead, out)
     elif c == EZ:
-        _defect(operator, e, source, i, EZ, first, step, out)
+        _defect(operator, e, source, i, EZ, first, step, ahead, out)
     else:
-        _defect(operator, e, source, i, PHI, first, step, out)
+        _defect(operator, e, source, i, PHI, first, step, ahead, out)
+
+
+@inline
+def row_defect(operator: Operator, e: Array, source: Array, i: int, c: int, ahead: int, out: Array) -> None:
+    """`defect` for all the interior columns of a row."""
+    defect(operator, e, source, i, c, first_column(c), np.intp(1), np.intp(ahead), out)
