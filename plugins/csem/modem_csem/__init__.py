@@ -1,3 +1,34 @@
 """Controlled-source EM."""
 
+from modem_core.contracts import DataFormat, DataFunctional, Example, Method
+from modem_core.hookspecs import hookimpl
+from modem_csem.antennas import Sensor, Source
+from modem_csem.examples import Crosswell, LandJoint, Marine
+from modem_csem.functionals import DATA_TYPES, FieldData
+from modem_csem.method import Csem
+from modem_csem.modem_file import ModemCsem
+from modem_csem.table import CsemTable
+
+__all__ = ["Csem", "FieldData", "Sensor", "Source"]
+
 CONTRACT = 1
+
+
+@hookimpl
+def modem_methods() -> list[type[Method]]:
+    return [Csem]
+
+
+@hookimpl
+def modem_functionals() -> list[type[DataFunctional]]:
+    return [*DATA_TYPES]
+
+
+@hookimpl
+def modem_data_formats() -> list[type[DataFormat]]:
+    return [CsemTable, ModemCsem]
+
+
+@hookimpl
+def modem_examples() -> list[type[Example]]:
+    return [Marine, Crosswell, LandJoint]

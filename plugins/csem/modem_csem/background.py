@@ -1,0 +1,84 @@
+"""The layered Earth whose field is known, and from which a model departs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from modem_core.contracts import AIR_CONDUCTIVITY, AIR_LIMIT, Array, Model, Options
+from modem_core.grids import TensorGrid
+
+
+class Layer(Options):
+    """One layer of a background."""
+
+    top: float = Field(description="depth of its top, in m; the first layer also fills all above")
+    resistivity: PositiveFloat = Field(description="in Ωm")
+    vertical: PositiveFloat | None = Field(None, description="vertical resistivity, if it differs")
+    permittivity: float = Field(1.0, ge=1, description="relative; it counts only if the model has one")
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Properties of each layer of a grid. The last goes on for ever, and with no air so does the first."""
+
+    grid: TensorGrid
+    horizontal: Array
+    """Conductivity in S/m; likewise `vertical`."""
+    vertical: Array
+    permittivity: Array | None
+    """None neglects displacement currents."""
+    air: bool
+
+    @classmethod
+    def of(cls, prior: Model, layers: Sequence[Layer] | None, *, air: bool) -> Background:
+        """Take `layers` at the middles of the grid's layers, or else the prior's median by area in each."""
+        grid = prior.grid
+        assert isinstance(grid, TensorGrid)
+        if layers is None:
+            names = ("conductivity", prior.conductivity_along(2), "permittivity")
+            horizontal, vertical, permittivity = (_median(grid, prior.properties.get(name)) for name in names)
+        else:
+            table = [(1 / a.resistivity, 1 / (a.vertical or a.resistivity), a.permittivity) for a in layers]
+            tops = [layer.top for layer in layers[1:]]
+            chosen = np.searchsorted(tops, grid.centres[2], side="right")
+            horizontal, vertical, permittivity = np.array(table)[chosen].T
+
+        # Ground in the background where the model has air would be a source of charge in the air.
+        open_air = np.logical_and.accumulate((prior.conductivity < AIR_LIMIT).any(axis=(0, 1))) & air
+        horizontal, vertical = np.where(open_air, AIR_CONDUCTIVITY, [horizontal, vertical])
+        displacement = np.where(open_air, 1.0, permittivity) if "permittivity" in prior.properties else None
+        return cls(grid, horizontal, vertical, displacement, air)
+
+    def model(self) -> Model:
+        """The same on the grid's cells."""
+        profiles = {"conductivity": self.horizontal, "conductivity_z": self.vertical}
+        if self.permittivity is not None:
+            profiles["permittivity"] = self.permittivity
+        return Model(self.grid, {name: np.broadcast_to(v, self.grid.shape) for name, v in profiles.items()})
+
+    def layers(self) -> tuple[Array, Array]:
+        """The interfaces between distinct layers, air included, and (σh, σv, ε) for each of those layers."""
+        displacement = self.permittivity is not None
+        permittivity = np.zeros_like(self.horizontal) if self.permittivity is None else self.permittivity
+        table = np.column_stack([self.horizontal, self.vertical, permittivity])
+        depths = self.grid.nodes[2][1:-1]
+        if self.air:
+            table = np.vstack([(AIR_CONDUCTIVITY, AIR_CONDUCTIVITY, float(displacement)), table])
+            depths = self.grid.nodes[2][:-1]
+        changes = ~np.isclose(table[1:], table[:-1], rtol=1e-9, atol=0).all(axis=1)
+        return depths[changes], table[np.r_[True, changes]]
+
+    def conductivity_at(self, depths: Array) -> Array:
+        interfaces, table = self.layers()
+        return table[np.searchsorted(interfaces, depths), 0]
+
+
+def _median(grid: TensorGrid, values: Array | None) -> Array:
+    if values is None:
+        return np.ones(grid.shape[2])
+    areas = np.outer(grid.dx, grid.dy).ravel()
+    return np.quantile(values.reshape(len(areas), -1), 0.5, axis=0, weights=areas, method="inverted_cdf")

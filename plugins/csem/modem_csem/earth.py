@@ -1,0 +1,92 @@
+"""A model on its mesh: the air above it, the couplings, and where antennas stand in it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from modem_core.contracts import AIR_CONDUCTIVITY, AIR_LIMIT, Array, Model
+from modem_core.grids import TensorGrid
+from modem_core.numerics import EPSILON_0, MU_0
+from modem_core.numerics.staggered import EdgeAverage, Mesh, Padding
+from modem_csem.antennas import Antenna
+
+# A point within this share of a layer's thickness from a wall is on it.
+_ON_WALL = 1e-4
+
+
+def air_layers(grid: TensorGrid, highest: float, growth: float) -> Array:
+    """Thicknesses from the top down. They grow slowly up to z = `highest`, and end a grid's width up."""
+    flight, span = grid.origin[2] - highest, max(grid.dx.sum(), grid.dy.sum())
+    layers = [grid.dz[0]]
+    while sum(layers) < span + max(flight, 0):
+        layers.append(layers[-1] * (min(growth, 1.3) if sum(layers) < 1.5 * flight else growth))
+    return np.array(layers[::-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Earth:
+    """A model with its padding."""
+
+    model: Model
+    padding: Padding
+    mesh: Mesh
+
+    @cached_property
+    def averages(self) -> list[EdgeAverage]:
+        """π for each coupling: conductance, and capacitance over ε₀ if there is permittivity."""
+        found = [EdgeAverage(self.model, self.padding)]
+        if "permittivity" in self.model.properties:
+            found.append(EdgeAverage(self.model, self.padding, ["permittivity"] * 3, in_air=1.0))
+        return found
+
+    def factors(self, omega: float) -> list[complex]:
+        """U for each of the `averages`."""
+        return [1j * omega * MU_0, -(omega**2) * MU_0 * EPSILON_0][: len(self.averages)]
+
+    @cached_property
+    def vector(self) -> Array:
+        return self.model.vector
+
+    @cached_property
+    def coefficients(self) -> list[Array]:
+        """The `averages` of this model."""
+        return [average.linearise(self.vector).value for average in self.averages]
+
+    @cached_property
+    def boundary(self) -> Array:
+        """True for the edges in the walls of the mesh, where the field is zero."""
+        return self.mesh.boundary()
+
+    @cached_property
+    def wet_edges(self) -> Array:
+        """True for the edges that touch a cell which is not air."""
+        ground = Model(self.model.grid, {"conductivity": self.model.conductivity >= AIR_LIMIT})
+        return EdgeAverage(ground, self.padding, in_air=0.0).linearise(ground.vector).value > 0
+
+    def conductivity_at(self, points: Array) -> Array:
+        i, j, k = self.mesh.cells(points)
+        k = k - len(self.padding.air)
+        return np.where(k < 0, AIR_CONDUCTIVITY, self.model.conductivity[i, j, np.maximum(k, 0)])
+
+    def in_air(self, antenna: Antenna) -> bool:
+        """Whether a dipole, or an end of a wire, has no contact with the ground."""
+        ends = np.array([antenna.points[0], antenna.points[-1]])
+        return bool(np.any(self.conductivity_at(ends) < AIR_LIMIT))
+
+    def settle(self, antennas: Sequence[Antenna]) -> list[Antenna]:
+        """Move points on a horizontal wall just into the better conductor: the sea, or the ground."""
+        points = np.array([point for antenna in antennas for point in antenna.points], float)
+        walls = self.mesh.nodes[2][1:-1]
+        nearest = np.abs(points[:, 2:] - walls).argmin(axis=1)
+        step = _ON_WALL * np.minimum(self.mesh.dz[:-1], self.mesh.dz[1:])[nearest]
+        above, below = (np.c_[points[:, :2], walls[nearest] + sign * step] for sign in (-1, 1))
+        upwards = self.conductivity_at(above) > 1.01 * self.conductivity_at(below)
+        on_wall = np.abs(points[:, 2] - walls[nearest]) < step
+        points[on_wall] = np.where(upwards[:, None], above, below)[on_wall]
+
+        moved = iter(points.tolist())
+        return [each._replace(points=tuple(tuple(next(moved)) for _ in each.points)) for each in antennas]

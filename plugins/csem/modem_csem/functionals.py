@@ -1,0 +1,148 @@
+"""The data types: one component of E or B, as a complex number or as log-amplitude and phase.
+
+They have ModEM's names, to which `E_…` and `B_…` add a component in any direction.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from modem_core.contracts import DataFunctional, Receiver
+from modem_csem.antennas import Antenna, direction
+
+
+class FieldData(DataFunctional):
+    """The base of all CSEM data types. `evaluate` is given the total field of each channel, by name."""
+
+    methods = ("csem",)
+
+    channels: ClassVar[tuple[str, ...]]
+    """`E` (V/m) or `B` (T), followed by `x`, `y`, `z`, by `xy` for the horizontal at the receiver's azimuth,
+    or by nothing for its azimuth and dip."""
+
+
+def antenna(channel: str, receiver: Receiver) -> Antenna:
+    """The dipole that measures one channel at a receiver."""
+    azimuth, dip = getattr(receiver, "azimuth", 0.0), getattr(receiver, "dip", 0.0)
+    angles = {"x": (0, 0), "y": (90, 0), "z": (0, 90), "xy": (azimuth, 0), "": (azimuth, dip)}[channel[1:]]
+    place = (receiver.x, receiver.y, receiver.z)
+    return Antenna("electric" if channel[0] == "E" else "magnetic", (place,), direction(*angles))
+
+
+class _Complex(FieldData):
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        channel = cls.name.partition("_")[0]
+        cls.channels, cls.components = (channel,), (cls.name,)
+        cls.unit = "[V/m]" if channel[0] == "E" else "[T]"
+
+    def evaluate(self, fields: Mapping[str, Any]) -> Sequence[Any]:
+        return [fields[self.channels[0]]]
+
+
+class _Polar(FieldData):
+    is_complex = False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        channel = cls.name.partition("_")[0]
+        cls.channels, cls.components = (channel,), (f"{channel}_Ampli", f"{channel}_Phase")
+        cls.logarithms, cls.angles = cls.components[:1], cls.components[1:]
+
+    def evaluate(self, fields: Mapping[str, Any]) -> Sequence[Any]:
+        logarithm = np.log(fields[self.channels[0]])
+        return [logarithm.real / np.log(10), logarithm.imag]
+
+
+class ExField(_Complex):
+    """The electric field along x (north)."""
+
+    name = "Ex_Field"
+
+
+class EyField(_Complex):
+    """The electric field along y (east)."""
+
+    name = "Ey_Field"
+
+
+class EzField(_Complex):
+    """The electric field along z (down)."""
+
+    name = "Ez_Field"
+
+
+class ExyField(_Complex):
+    """The electric field along the receiver's azimuth."""
+
+    name = "Exy_Field"
+
+
+class EField(_Complex):
+    """The electric field along the receiver's azimuth and dip."""
+
+    name = "E_Field"
+
+
+class BxField(_Complex):
+    """The magnetic induction along x (north)."""
+
+    name = "Bx_Field"
+
+
+class ByField(_Complex):
+    """The magnetic induction along y (east)."""
+
+    name = "By_Field"
+
+
+class BzField(_Complex):
+    """The magnetic induction along z (down)."""
+
+    name = "Bz_Field"
+
+
+class BxyField(_Complex):
+    """The magnetic induction along the receiver's azimuth."""
+
+    name = "Bxy_Field"
+
+
+class BField(_Complex):
+    """The magnetic induction along the receiver's azimuth and dip."""
+
+    name = "B_Field"
+
+
+class ExyPolar(_Polar):
+    """Log-amplitude and phase of E along the receiver's azimuth."""
+
+    name = "Exy_Ampli_Phase"
+
+
+class EPolar(_Polar):
+    """Log-amplitude and phase of E along the receiver's azimuth and dip."""
+
+    name = "E_Ampli_Phase"
+
+
+class BxyPolar(_Polar):
+    """Log-amplitude and phase of B along the receiver's azimuth."""
+
+    name = "Bxy_Ampli_Phase"
+
+
+class BzPolar(_Polar):
+    """Log-amplitude and phase of B along z (down)."""
+
+    name = "Bz_Ampli_Phase"
+
+
+class BPolar(_Polar):
+    """Log-amplitude and phase of B along the receiver's azimuth and dip."""
+
+    name = "B_Ampli_Phase"
+
+
+DATA_TYPES: list[type[FieldData]] = [*_Complex.__subclasses__(), *_Polar.__subclasses__()]

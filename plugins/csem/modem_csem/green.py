@@ -1,0 +1,168 @@
+"""The fields of dipoles in a layered Earth, from empymod.
+
+They depend only on the two depths and the offset, once both dipoles are written in the frame of the offset:
+radial, tangential and vertical. empymod is asked for that small tensor, and rotations do the rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy
+
+from modem_core.contracts import Array
+from modem_core.numerics import MU_0
+from modem_core.numerics.staggered import Mesh
+from modem_csem.antennas import Dipoles
+from modem_csem.background import Background
+
+# The (receiver, source) components that symmetry leaves, for dipoles of the same kind and of different kinds.
+_ALIKE = ((0, 0), (1, 1), (2, 2), (0, 2), (2, 0))
+_UNLIKE = ((0, 1), (1, 0), (1, 2), (2, 1))
+
+# Hankel filters. The long one holds at offsets far below the difference in depth; the short one is finer.
+_AT_POINTS = {"dlf": "key_201_2009"}
+_IN_TABLES = {"dlf": "key_401_2009", "pts_per_dec": -1}
+_TABLE_STEP = 0.0775
+"""The long filter's step in log offset, at which its lagged convolution needs no interpolation."""
+
+_CHUNK = 2000
+"""Offsets per call, which bounds empymod's memory."""
+_MOST_TABLES = 200
+
+
+class Green:
+    """Voltages between dipoles in one background at one frequency."""
+
+    def __init__(self, background: Background, omega: float, mesh: Mesh) -> None:
+        self.omega, self.mesh = omega, mesh
+        interfaces, table = background.layers()
+        horizontal, vertical, permittivity = table.T
+        self._earth = {
+            "depth": interfaces,
+            "res": 1 / horizontal,
+            "aniso": np.sqrt(horizontal / vertical),
+            "epermH": permittivity,
+            "epermV": permittivity,
+        }
+        nearest, farthest = 0.01 * min(mesh.dx.min(), mesh.dy.min()), np.hypot(mesh.dx.sum(), mesh.dy.sum())
+        self._log_offsets = np.arange(np.log(nearest), np.log(farthest) + _TABLE_STEP, _TABLE_STEP)
+        self._tables: dict[tuple[Any, ...], Any] = {}
+
+    def between(self, sources: Dipoles, receivers: Dipoles) -> Array:
+        """The voltage of each receiver due to the source in the same row."""
+        voltages = np.zeros(len(sources.positions), complex)
+        steps = receivers.positions - sources.positions
+        kinds = (receivers.magnetic, sources.magnetic)
+        for (upper, lower), rows in _groups(np.c_[sources.positions[:, 2], receivers.positions[:, 2]]):
+            offsets, terms = _rotate(
+                steps[rows], sources.moments[rows], receivers.moments[rows], kinds, 3e-3 * abs(upper - lower)
+            )
+            distinct, places = np.unique(offsets.round(9), return_inverse=True)
+            for term, factors in terms.items():
+                chunks = np.split(distinct, range(_CHUNK, len(distinct), _CHUNK))
+                values = [self._radial(term, kinds, upper, lower, chunk, _AT_POINTS) for chunk in chunks]
+                voltages[rows] += factors * np.concatenate(values)[places]
+        return voltages
+
+    def on_edges(self, sources: Dipoles) -> Array:
+        """The line integrals of the summed E along all edges of the mesh, by the midpoint rule."""
+        field = np.zeros(self.mesh.n_edges, complex)
+        for axis, component in enumerate(self.mesh.split(field)):
+            x, y, _ = self.mesh.edge_coordinates(axis)
+            columns = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
+            for (depth,), rows in _groups(sources.positions[:, 2:]):
+                level = Dipoles(sources.positions[rows], sources.moments[rows], sources.magnetic)
+                component += self._in_columns(level, depth, columns, axis).reshape(component.shape)
+            np.moveaxis(component, axis, -1)[:] *= self.mesh.widths[axis]
+        return field
+
+    def _in_columns(self, sources: Dipoles, depth: float, columns: Array, axis: int) -> Array:
+        """One component of E at every depth of each column, for sources at one depth."""
+        weights: dict[tuple[int, int], Any] = {}
+        kinds = (False, sources.magnetic)
+        for position, moment in zip(sources.positions, sources.moments, strict=True):
+            nearest = np.exp(self._log_offsets[0])
+            offsets, terms = _rotate(columns - position[:2], moment, np.eye(3)[axis], kinds, nearest)
+            for term, factors in terms.items():
+                knots = self._table(term, kinds, depth, axis == 2).t
+                basis = scipy.interpolate.BSpline.design_matrix(np.log(offsets), knots, 3, extrapolate=True)
+                weights[term] = weights.get(term, 0) + scipy.sparse.diags_array(factors) @ basis
+        total = np.zeros((len(columns), self.mesh.edge_shape(axis)[2]), complex)
+        for term, matrix in weights.items():
+            total += matrix @ self._table(term, kinds, depth, axis == 2).c
+        return total
+
+    def _table(self, term: tuple[int, int], kinds: tuple[bool, bool], depth: float, vertical: bool) -> Any:
+        """A spline in log offset of one term, for each depth of the horizontal or the vertical edges."""
+        key = (term, kinds, depth, vertical)
+        if key not in self._tables:
+            if len(self._tables) >= _MOST_TABLES:
+                del self._tables[next(iter(self._tables))]
+            offsets = np.exp(self._log_offsets)
+            levels = self.mesh.centres[2] if vertical else self.mesh.nodes[2]
+            # Just below a wall, where tangential E is the same but does not have to be found in the air.
+            levels = levels + (0 if vertical else 1e-7 * self.mesh.dz.min())
+            values = [self._radial(term, kinds, depth, level, offsets, _IN_TABLES) for level in levels]
+            self._tables[key] = scipy.interpolate.make_interp_spline(self._log_offsets, np.transpose(values))
+        return self._tables[key]
+
+    def _radial(
+        self,
+        term: tuple[int, int],
+        kinds: tuple[bool, bool],
+        source_depth: float,
+        receiver_depth: float,
+        offsets: Array,
+        hankel: dict[str, Any],
+    ) -> Array:
+        """One term of the tensor, for receivers on the positive x axis."""
+        import empymod
+
+        receiver, source = (1 + axis + 3 * magnetic for axis, magnetic in zip(term, kinds, strict=True))
+        values = empymod.dipole(
+            src=[0, 0, source_depth],
+            rec=[offsets, np.zeros_like(offsets), receiver_depth],
+            freqtime=self.omega / (2 * np.pi),
+            ab=10 * receiver + source,
+            xdirect=True,
+            htarg=dict(hankel),
+            verb=0,
+            **self._earth,
+        )
+        # empymod's magnetic source is a unit magnetic current, iωμ₀ m, and its magnetic receiver gives H.
+        induction = 1j * self.omega * MU_0
+        return np.array(values, ndmin=1) * (-induction) ** kinds[0] * induction ** kinds[1]
+
+
+def _groups(depths: Array) -> Iterator[tuple[list[float], Array]]:
+    """The distinct rows of an array, each with where it occurs."""
+    distinct, labels = np.unique(depths.round(9), axis=0, return_inverse=True)
+    labels = labels.ravel()
+    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    return zip(distinct.tolist(), members, strict=False)
+
+
+def _rotate(
+    steps: Array, sources: Array, receivers: Array, kinds: tuple[bool, bool], nearest: float
+) -> tuple[Array, dict[tuple[int, int], Array]]:
+    """Return the offsets, none below `nearest`, and the factor of each term that plays a part."""
+    true = np.hypot(steps[:, 0], steps[:, 1])
+    offsets = np.maximum(true, max(nearest, 1e-3))
+    angles = np.arctan2(steps[:, 1], steps[:, 0])
+    cos, sin = np.cos(angles), np.sin(angles)
+
+    def turned(moments: Array) -> list[Array]:
+        x, y, z = np.transpose(moments)
+        return [x * cos + y * sin, y * cos - x * sin, np.broadcast_to(z, cos.shape)]
+
+    of_source, of_receiver, terms = turned(sources), turned(receivers), {}
+    for i, j in _ALIKE if kinds[0] == kinds[1] else _UNLIKE:
+        factors = of_receiver[i] * of_source[j]
+        if (i == 2) != (j == 2):
+            factors = factors * true / offsets  # These terms vanish linearly on the axis.
+        if factors.any():
+            terms[i, j] = factors
+    return offsets, terms

@@ -1,0 +1,232 @@
+"""The voltage of an antenna from the fields on a mesh. Transposed, the same rows are its current as a source.
+
+Where conductivity jumps, the normal E jumps and the tangential B has a kink, so plain interpolation is wrong
+at first order. Dipoles therefore have `Tap`s: samples of E whose weights depend on the model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import scipy
+
+from modem_core.contracts import AIR_CONDUCTIVITY, AIR_LIMIT, Array
+from modem_core.numerics import EPSILON_0, MU_0
+from modem_core.numerics.staggered import Mesh, linear_weights
+from modem_csem.antennas import Antenna, Dipoles
+from modem_csem.earth import Earth
+
+Local = Mapping[str, Any]
+"""Values of a `Straddle`'s properties by name: arrays, or stand-ins that are being differentiated."""
+
+
+class Straddle:
+    """For each point, the cells along one axis between whose centres it lies: its own and a neighbour."""
+
+    def __init__(self, earth: Earth, axis: int, points: Array, omega: float) -> None:
+        self.axis, self._omega, self._model = axis, omega, earth.model
+        mesh = earth.mesh
+        centres, own = mesh.centres[axis], mesh.cells(points)[axis]
+        away = points[:, axis] - centres[own]
+        self.side = np.where(away > 0, 1, -1)
+        """+1 where the neighbour is the next cell, −1 where it is the one before."""
+        self.reach = np.abs(away)
+        cells = [own, np.clip(own + self.side, 0, len(centres) - 1)]
+        self.widths = [mesh.widths[axis][each] for each in cells]
+        self.centres = [_moved(points, axis, centres[each]) for each in cells]
+        self.wall = _moved(points, axis, mesh.nodes[axis][own + (self.side > 0)])
+
+        names = {earth.model.conductivity_along(each) for each in range(3)}
+        names |= {"permittivity"} & set(earth.model.properties)
+        self.properties: dict[str, Any] = {}
+        """Sparse matrices from the model's vector to a property in either cell, averaged as on its edges."""
+        self._in_air = []
+        for which, layer in enumerate(cells):
+            average = _edge_average(earth, axis, layer, points)
+            self._in_air.append(np.maximum(1 - average.sum(axis=1), 0).round(12))
+            for name in sorted(names):
+                entries = (average.data, average.indices + earth.model.part(name).start, average.indptr)
+                shape = (len(points), earth.model.size)
+                self.properties[f"{name} {axis} {which}"] = scipy.sparse.csr_array(entries, shape)
+
+    def values(self, vector: Array, rows: Array) -> Local:
+        return {name: matrix[rows] @ vector for name, matrix in self.properties.items()}
+
+    def admittivities(self, local: Local, rows: Array, along: int) -> list[Any]:
+        """σ + iωε for current along one axis, in the own cells and in the neighbours."""
+        found = []
+        for which, air in enumerate(self._in_air):
+            name = self._model.conductivity_along(along)
+            value = local[f"{name} {self.axis} {which}"] + AIR_CONDUCTIVITY * air[rows]
+            if (permittivity := local.get(f"permittivity {self.axis} {which}")) is not None:
+                value = value + 1j * self._omega * EPSILON_0 * (permittivity + air[rows])
+            found.append(value)
+        return found
+
+    def normal_weights(self, local: Local, rows: Array) -> list[Any]:
+        """The weights of the normal E at the two centres.
+
+        The normal current is continuous, and its slope goes with the conductivity across the axis. So it is
+        interpolated linearly in conductance, not in distance.
+        """
+        own, neighbour = self.admittivities(local, rows, self.axis)
+        own_across, neighbour_across = self.admittivities(local, rows, 0 if self.axis else 1)
+        conductance = (own_across * self.widths[0][rows] + neighbour_across * self.widths[1][rows]) / 2
+        share = own_across * self.reach[rows] / conductance
+        return [1 - share, share * neighbour / own]
+
+    def kink_weight(self, local: Local, rows: Array, along: int) -> Any:
+        """What linear interpolation misses of the tangential B, per unit of E on the wall (Ampère's law)."""
+        own, neighbour = self.admittivities(local, rows, along)
+        tent = self.reach * self.widths[1] / (self.widths[0] + self.widths[1])
+        return (MU_0 * self.side * tent)[rows] * (neighbour - own)
+
+
+@dataclass(frozen=True)
+class Tap:
+    """One component of E at one point per antenna, which adds scale × weight × E to the voltage."""
+
+    axis: int
+    points: Array
+    scale: Array
+    straddle: Straddle
+    weight: Callable[[Local, Array], Any]
+    """From the straddle's properties, for the antennas with the given indices."""
+
+
+class Stencils:
+    """The rows for a list of antennas: a fixed part, and taps."""
+
+    def __init__(self, earth: Earth, antennas: Sequence[Antenna], omega: float) -> None:
+        self.earth, self.antennas, self._omega = earth, antennas, omega
+        self._points = np.array([antenna.points[0] for antenna in antennas])
+        directions = np.array([antenna.direction for antenna in antennas])
+        kinds = np.array([antenna.kind for antenna in antennas])[:, None]
+        self._electric, self._magnetic = (
+            directions * (kinds == "electric"),
+            directions * (kinds == "magnetic"),
+        )
+
+    def fixed(self) -> Any:
+        """One sparse row per antenna: all but the taps."""
+        mesh = self.earth.mesh
+        rows = _interpolation(mesh, Dipoles(self._points, self._magnetic, magnetic=True))
+        if all(antenna.is_dipole for antenna in self.antennas):
+            return rows
+        nothing = scipy.sparse.csr_array((1, mesh.n_edges))
+        extended = [nothing if each.is_dipole else self._extended(each) for each in self.antennas]
+        return rows + scipy.sparse.vstack(extended, format="csr")
+
+    @cached_property
+    def taps(self) -> list[Tap]:
+        return self._electric_taps() + self._magnetic_taps()
+
+    def _electric_taps(self) -> list[Tap]:
+        taps = []
+        for axis in np.flatnonzero(self._electric.any(axis=0)).tolist():
+            straddle = Straddle(self.earth, axis, self._points, self._omega)
+            for which, points in enumerate(straddle.centres):
+
+                def weight(local: Local, rows: Array, cells: Straddle = straddle, which: int = which) -> Any:
+                    return cells.normal_weights(local, rows)[which]
+
+                taps.append(Tap(axis, points, self._electric[:, axis], straddle, weight))
+        return taps
+
+    def _magnetic_taps(self) -> list[Tap]:
+        if not self._magnetic[:, :2].any():
+            return []
+        straddle = Straddle(self.earth, 2, self._points, self._omega)
+        # Ex bends By, and Ey bends Bx the other way. The voltage is −iω m · B.
+        scales = -1j * self._omega * np.array([self._magnetic[:, 1], -self._magnetic[:, 0]])
+        taps = []
+        for axis in np.flatnonzero(scales.any(axis=1)).tolist():
+
+            def weight(local: Local, rows: Array, axis: int = axis) -> Any:
+                return straddle.kink_weight(local, rows, axis)
+
+            taps.append(Tap(axis, straddle.wall, scales[axis], straddle, weight))
+        return taps
+
+    def _extended(self, antenna: Antenna) -> Any:
+        """The row of a wire or a loop."""
+        mesh = self.earth.mesh
+        corners = np.array(antenna.points)
+        widths = [h[cells].min() for h, cells in zip(mesh.widths, mesh.cells(corners), strict=True)]
+        spanned = [h for h, extent in zip(widths, np.ptp(corners, axis=0), strict=True) if extent > h / 100]
+        dipoles = antenna.dipoles(min(spanned, default=max(widths)))
+        if antenna.kind == "wire" and self._meets_contrast(dipoles):
+            return _line_integral(mesh, antenna)
+        return scipy.sparse.csr_array(np.ones((1, len(dipoles.positions)))) @ _interpolation(mesh, dipoles)
+
+    def _meets_contrast(self, dipoles: Dipoles) -> bool:
+        """Whether interpolation along a wire would reach into the air or across a jump in conductivity."""
+        for axis in np.flatnonzero(dipoles.moments.any(axis=0)).tolist():
+            centres = Straddle(self.earth, axis, dipoles.positions, self._omega).centres
+            own, neighbour = (self.earth.conductivity_at(points) for points in centres)
+            if np.any((own < AIR_LIMIT) | (np.abs(np.log(own / neighbour)) > np.log(1.5))):
+                return True
+        return False
+
+
+def _moved(points: Array, axis: int, positions: Array) -> Array:
+    points = points.copy()
+    points[:, axis] = positions
+    return points
+
+
+def _interpolation(mesh: Mesh, dipoles: Dipoles) -> Any:
+    """Trilinear rows, one per dipole. Those of magnetic dipoles are curls, and so free of divergence."""
+    rows = scipy.sparse.csr_array((len(dipoles.positions), mesh.n_edges))
+    component = mesh.curl if dipoles.magnetic else mesh.electric
+    for axis in np.flatnonzero(dipoles.moments.any(axis=0)).tolist():
+        rows = rows + scipy.sparse.diags_array(dipoles.moments[:, axis]) @ component(axis, dipoles.positions)
+    return rows
+
+
+def _line_integral(mesh: Mesh, antenna: Antenna) -> Any:
+    """∫ E · dl with E constant along each edge. As a source it leaves charge nowhere but at the two ends."""
+    positions, moments = [], []
+    for start, end in antenna.segments:
+        step = end - start
+        crossings = [(mesh.nodes[axis] - start[axis]) / step[axis] for axis in np.flatnonzero(step)]
+        cuts = np.unique(np.clip(np.concatenate([[0, 1], *crossings]), 0, 1))
+        # Within a cell the integrand is quadratic, so two Gauss points are exact.
+        for gauss in (0.5 - 0.5 / np.sqrt(3), 0.5 + 0.5 / np.sqrt(3)):
+            positions.append(start + np.outer(cuts[:-1] + gauss * np.diff(cuts), step))
+            moments.append(np.outer(np.diff(cuts) / 2, step))
+    points, elements = np.vstack(positions), np.vstack(moments)
+    return sum(
+        scipy.sparse.csr_array(elements[None, :, axis])
+        @ mesh.electric(axis, _moved(points, axis, mesh.centres[axis][cells]))
+        for axis, cells in enumerate(mesh.cells(points))
+    )
+
+
+def _edge_average(earth: Earth, axis: int, layer: Array, points: Array) -> Any:
+    """From cells to their mean on the edges along `axis` in `layer`, interpolated to the points."""
+    choices = []
+    for other, (widths, nodes) in enumerate(zip(earth.mesh.widths, earth.mesh.nodes, strict=True)):
+        if other == axis:
+            choices.append([(layer, np.ones(len(points)))])
+            continue
+        padded, beside = np.r_[0, widths, 0], []
+        for node, share in zip(*linear_weights(nodes, points[:, other]), strict=True):
+            for side in (0, 1):
+                weight = share * padded[node + side] / (padded[node] + padded[node + 1])
+                beside.append((np.clip(node + side - 1, 0, len(widths) - 1), weight))
+        choices.append(beside)
+
+    shape, columns, weights = earth.model.grid.shape, [], []
+    for (i, along_x), (j, along_y), (k, along_z) in product(*choices):
+        k = k - len(earth.padding.air)
+        columns.append(np.ravel_multi_index((i, j, np.maximum(k, 0)), shape))
+        weights.append(along_x * along_y * along_z * (k >= 0))
+    rows = np.tile(np.arange(len(points)), len(columns))
+    entries = (np.concatenate(weights), (rows, np.concatenate(columns)))
+    return scipy.sparse.csr_array(entries, (len(points), np.prod(shape)))
