@@ -22,7 +22,7 @@ from modem_core.runs.runfile import RunFile
 from modem_core.storage import layout
 from modem_core.storage.container import get_json, is_hdf5, reading, writing
 
-__all__ = ["Data", "Smoothing", "convert", "read_any"]
+__all__ = ["Data", "Smoothing", "convert", "format_named", "read_any"]
 
 _COVARIANCE = "modem covariance"
 _ALL_DIGITS = {"digits": 15}
@@ -48,7 +48,7 @@ def read_any(
     usual = _method(method) if method else None
     for name, (form, _) in installed().entries(ModelFormat).items():
         if form.recognises(path) and (not usual or not form.methods or usual.name in form.methods):
-            return _format(ModelFormat, name, options).read(path)
+            return format_named(ModelFormat, name, options).read(path)
     for name, (form, _) in installed().entries(DataFormat).items():
         if form.recognises(path) and (usual or form.methods):
             return _read_data(path, usual or _method(form.methods[0]), name, options)
@@ -63,7 +63,7 @@ def read_any(
     size = next((text.words(line, whole=True) for line in text.content()), [])
     if len(size) in (2, 3) and all(map(str.isdecimal, size)):
         return read_covariance(path) if len(size) == 3 else read_covariance_2d(path)
-    return _format(ModelFormat, usual.default_model_format if usual else "ws", options).read(path)
+    return format_named(ModelFormat, usual.default_model_format if usual else "ws", options).read(path)
 
 
 def convert(
@@ -84,7 +84,7 @@ def convert(
 
     if isinstance(content, Data):
         name = "hdf5" if binary else content.method.default_data_format
-        _format(DataFormat, name, options).write(target, *content)
+        format_named(DataFormat, name, options).write(target, *content)
         survey = content.survey
         sites = len({receiver.name for receiver in survey.receivers})
         return (
@@ -93,7 +93,7 @@ def convert(
 
     if isinstance(content, Model):
         name = "hdf5" if binary else _text_format(content, method)
-        _format(ModelFormat, name, options).write(target, content)
+        format_named(ModelFormat, name, options).write(target, content)
         return f"wrote a model of {'×'.join(map(str, content.grid.shape))} cells to {target}"
 
     if binary:
@@ -108,7 +108,7 @@ def _method(name: str) -> Method:
     return installed().find(Method, name)()
 
 
-def _format(base: type, name: str, options: Options) -> Any:
+def format_named(base: type, name: str, options: Options) -> Any:
     """A format with those of the options that it has."""
     form = installed().find(base, name)
     own = {key: value for key, value in options.items() if key in form.model_fields and value is not None}
@@ -134,7 +134,8 @@ def _method_of(text: TextFile) -> Method:
 
 def _read_data(path: Path, method: Method, name: str, options: Options) -> Data:
     return Data(
-        method, _format(DataFormat, name, options).read(path, method, installed().data_types(method.name))
+        method,
+        format_named(DataFormat, name, options).read(path, method, installed().data_types(method.name)),
     )
 
 

@@ -10,11 +10,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from modem_core.contracts import Array, Model
+from modem_core.contracts import Array, Model, ModelFormat
 from modem_core.errors import InputError
-from modem_core.formats.text import TextFile, shown
+from modem_core.formats.text import Decimal, TextFile, shown
 
-__all__ = ["Digits", "extras_line", "read_conductivity", "read_scale", "read_widths", "rows", "with_extras"]
+__all__ = ["Digits", "ResistivityFormat", "extras_line", "read_scale", "read_widths", "with_extras"]
 
 Digits = Annotated[int, Field(ge=4, le=17, description="significant digits of the values written")]
 
@@ -38,28 +38,48 @@ def read_widths(text: TextFile, count: int, axis: str) -> Array:
     return widths
 
 
-def read_conductivity(text: TextFile, count: int, run: int, scale: str) -> Array:
-    """Take resistivities, in rows of `run`, and return S/m in the file's order."""
-    values = text.numbers(count, "the resistivities", run=run)
-    if scale == "LINEAR":
-        text.require(
-            values > 1e-300, "a resistivity is not positive; logarithms need LOGE or LOG10 in the header"
-        )
-        return 1 / values
-    logarithms = values * (np.log(10) if scale == "LOG10" else 1)
-    text.require(
-        np.abs(logarithms) < 700, f"a value is too large to be a logarithm, but the header says {scale}"
+class ResistivityFormat(ModelFormat):
+    """A format whose values are resistivities, or their logarithms."""
+
+    decimal: Decimal = None
+    digits: Digits = 9
+    vector: bool = Field(
+        False, description="the file holds changes of ln σ, as ModEM's .prm does, which are taken as they are"
     )
-    return np.exp(-logarithms)
 
+    def _values(self, text: TextFile, count: int, run: int, scale: str) -> Array:
+        """Take resistivities, in rows of `run`, and return conductivities in the file's order."""
+        values = text.numbers(count, "the resistivities", run=run)
+        if scale == "LINEAR":
+            cause = "a resistivity is not positive; logarithms need LOGE or LOG10 in the header"
+            text.require(values > 1e-300, cause)
+            return -np.log(values) if self.vector else 1 / values
+        logarithms = -values * (np.log(10) if scale == "LOG10" else 1)
+        if self.vector:
+            return logarithms
+        text.require(
+            np.abs(logarithms) < 700, f"a value is too large for a logarithm, but the header says {scale}"
+        )
+        return np.exp(logarithms)
 
-def rows(conductivity: Array, scale: str, digits: int) -> str:
-    """One line of resistivities for each row of a 2-D array."""
-    if not np.all(np.isfinite(conductivity) & (conductivity > 0)):
-        raise InputError("a model can be written only if its conductivities are finite and positive")
-    values = {"LOGE": np.log, "LOG10": np.log10, "LINEAR": np.asarray}[scale](1 / conductivity)
-    line = f" % .{digits - 1}E" * values.shape[1] + "\n"
-    return (line * len(values)) % tuple(values.ravel().tolist())
+    def _scale(self, model: Model) -> str:
+        """The scale to write in: that which the model was read in."""
+        return "LOGE" if self.vector else _SCALES.get(model.notes.get("scale", ""), "LOGE")
+
+    def _rows(self, values: Array, scale: str) -> str:
+        """One line of resistivities for each row of a 2-D array."""
+        if not np.all(np.isfinite(values) & (self.vector | (values > 0))):
+            raise InputError("a model can be written only if its conductivities are finite and positive")
+        if self.vector:
+            values = 0.0 - values
+        else:
+            values = (
+                1 / values
+                if scale == "LINEAR"
+                else np.log(1 / values) / (np.log(10) if scale == "LOG10" else 1)
+            )
+        line = f" % .{self.digits - 1}E" * values.shape[1] + "\n"
+        return (line * len(values)) % tuple(values.ravel().tolist())
 
 
 def extras_line(model: Model, written: Collection[str]) -> str:

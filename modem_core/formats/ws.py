@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from modem_core.contracts import Array, Grid, Model, ModelFormat
+from modem_core.contracts import Array, Grid, Model
 from modem_core.errors import InputError
 from modem_core.files import write_text
 from modem_core.formats import resistivity
-from modem_core.formats.resistivity import Digits
-from modem_core.formats.text import Decimal, TextFile, exact, first_words, shown
+from modem_core.formats.resistivity import ResistivityFormat
+from modem_core.formats.text import TextFile, exact, first_words, shown
 from modem_core.grids.tensor import TensorGrid
 
 __all__ = ["WsModel"]
@@ -26,13 +26,10 @@ _HEADER = re.compile(
 )
 
 
-class WsModel(ModelFormat):
+class WsModel(ResistivityFormat):
     """ModEM's 3-D model file: isotropic, VTI or triaxial."""
 
     name = "ws"
-
-    decimal: Decimal = None
-    digits: Digits = 9
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -45,7 +42,7 @@ class WsModel(ModelFormat):
         dx, dy, dz = (resistivity.read_widths(text, *axis) for axis in ((nx, "x"), (ny, "y"), (nz, "z")))
 
         # Layer by layer, west to east, and within a row from north to south.
-        values = resistivity.read_conductivity(text, len(names) * nx * ny * nz, nx, scale)
+        values = self._values(text, len(names) * nx * ny * nz, nx, scale)
         blocks = values.reshape(-1, nz, ny, nx).transpose(0, 3, 2, 1)[:, ::-1]
 
         mesh = _placed(text, dx, dy, dz)
@@ -58,14 +55,14 @@ class WsModel(ModelFormat):
             raise InputError(f"the format 'ws' cannot hold a model on a {grid.kind} grid", path)
         given = set(model.properties)
         word = "TRIAXIAL" if "conductivity_y" in given else "VTI" if "conductivity_z" in given else ""
-        scale = model.notes.get("scale", "LOGE")
+        scale = self._scale(model)
         comment = " ".join(model.notes.get("comment", "").split()) or "3-D resistivity model"
 
         parts = [f"# {comment}\n", "{} {} {} 0 {} {}".format(*grid.shape, scale, word).rstrip() + "\n"]
         parts += [" ".join(map(exact, widths)) + "\n" for widths in grid.widths]
         for name in _BLOCKS[word]:
             for layer in model.properties.get(name, model.conductivity)[::-1].T:
-                parts += ["\n", resistivity.rows(layer, scale, self.digits)]
+                parts += ["\n", self._rows(layer, scale)]
         parts += ["\n", " ".join(map(exact, grid.origin)), f"\n{exact(grid.rotation)}\n"]
         parts.append(resistivity.extras_line(model, (*_BLOCKS[word], "comment", "scale")))
         write_text(path, "".join(parts))

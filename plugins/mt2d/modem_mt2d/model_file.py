@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from modem_core.contracts import Grid, Model, ModelFormat
+from modem_core.contracts import Grid, Model
 from modem_core.files import write_text
 from modem_core.formats import resistivity
-from modem_core.formats.resistivity import Digits
-from modem_core.formats.text import Decimal, TextFile, exact, first_words, shown, to_number
+from modem_core.formats.resistivity import ResistivityFormat
+from modem_core.formats.text import TextFile, exact, first_words, shown, to_number
 from modem_core.grids import TensorGrid
 from modem_mt2d.section import profile_grid
 
@@ -19,14 +19,11 @@ _USUAL = (1.0, -0.5, 0.0, 0.0, 0.0)
 """The width along strike, the origin and the rotation, none of which ModEM's file has a place for."""
 
 
-class Mt2dModel(ModelFormat):
+class Mt2dModel(ResistivityFormat):
     """ModEM's 2-D model file, in which y counts from the left edge and z from the top."""
 
     name = "mt2d"
     methods = ("mt2d",)
-
-    decimal: Decimal = None
-    digits: Digits = 9
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -48,7 +45,7 @@ class Mt2dModel(ModelFormat):
         before, words = text.line, text.next_words("the resistivities")
         if len(text.separate(words)) > 1 and to_number(text.separate(words)[0]) is not None:
             text.line = before
-        values = resistivity.read_conductivity(text, ny * nz, ny, scale)
+        values = self._values(text, ny * nz, ny, scale)
         for line in text.content():
             raise text.fault(f"more follows the {ny}×{nz} resistivities that the first line announces", line)
 
@@ -63,7 +60,7 @@ class Mt2dModel(ModelFormat):
         return Model(TensorGrid(np.array([width]), dy, dz, (x, y, z), rotation), model.properties, notes)
 
     def write(self, path: Path, model: Model) -> None:
-        grid, scale = profile_grid(model), model.notes.get("scale", "LOGE")
+        grid, scale = profile_grid(model), self._scale(model)
         placing = (grid.dx[0], *grid.origin, grid.rotation)
         if placing != _USUAL:
             model = replace(model, notes={**model.notes, "placing": " ".join(map(exact, placing))})
@@ -74,7 +71,7 @@ class Mt2dModel(ModelFormat):
             *(" ".join(map(exact, h)) for h in grid.widths[1:]),
             "0",
         ]
-        values = resistivity.rows(model.conductivity[0].T, scale, self.digits)
+        values = self._rows(model.conductivity[0].T, scale)
         write_text(
             path, "\n".join([*lines, values]) + resistivity.extras_line(model, ("conductivity", "scale"))
         )

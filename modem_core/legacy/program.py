@@ -1,0 +1,53 @@
+"""What tells one of ModEM's programs from the other, and what a user asks of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+VERBOSITIES = ("none", "result", "compact", "regular", "full", "debug")
+
+
+class Air(NamedTuple):
+    """The air layers that a forward control file asks for. Lengths are in m."""
+
+    method: Literal["fixed height", "mirror", "read from file"]
+    layers: int
+    height: float = 0.0
+    """Of all the air for `fixed height`; the least for the top layer for `mirror`."""
+    growth: float = 1.0
+    thicknesses: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class Program:
+    """`modem-mt3d` or `modem-mt2d`."""
+
+    name: str
+    method: str
+    dimensions: Literal[2, 3]
+    data_types: tuple[str, ...]
+    """In the order in which ModEM numbers them."""
+    air_options: Callable[[Any, Air], Mapping[str, Any]] | None = None
+    """The method's options for some air above a grid. Without it the program has no forward control."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """One command line."""
+
+    program: Program
+    arguments: Mapping[str, str]
+    """By the names in the usage text. Those left out, or given as a placeholder, are absent."""
+    verbosity: str = "regular"
+    options: Mapping[str, str] | None = None
+    """Of the text formats."""
+    workers: int | None = None
+
+    def at_least(self, verbosity: str) -> bool:
+        return VERBOSITIES.index(self.verbosity) >= VERBOSITIES.index(verbosity)
+
+    def say(self, line: str, verbosity: str = "result") -> None:
+        if self.at_least(verbosity):
+            print(line, flush=True)
