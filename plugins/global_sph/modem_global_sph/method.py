@@ -148,9 +148,13 @@ class GlobalInduction(Method):
                 )
         c, d = _of_type(survey, CResponse), _of_type(survey, DResponse)
         polar = np.sin(colatitude)[survey.receiver] < 1e-4
-        for bad, where in (c & _equatorial(survey, colatitude, 0.01), "on"), ((c | d) & polar, "90° from"):
+        equatorial = _equatorial(survey, colatitude, 0.01)
+        for bad, where in (
+            (c & equatorial, "on the geomagnetic equator"),
+            ((c | d) & polar, "at a geomagnetic pole"),
+        ):
             if bad.any():
-                cause = f"this response is not defined {where} the geomagnetic equator"
+                cause = f"this response is not defined {where}"
                 raise survey.fault(int(np.argmax(bad)), cause)
 
 
