@@ -6,7 +6,7 @@ import numpy as np
 
 from modem_core.contracts import Array, Inverse, Operator, Solution, Solver
 from modem_core.errors import InputError
-from modem_mt2d.equations import Equations, Lattice
+from modem_mt2d.equations import FIXED, Equations, Lattice
 
 
 class Banded(Solver):
@@ -19,7 +19,7 @@ class Banded(Solver):
         equations = operator.system.structure
         if not isinstance(equations, Equations):
             raise InputError("the solver 'banded' serves only the method mt2d; 'direct' serves any")
-        return _Factors(equations, *equations.diagonals(operator.system.couplings, operator.coefficients))
+        return _Factors(equations, *equations.stencil(operator.system.couplings, operator.coefficients))
 
 
 class _Factors:
@@ -32,12 +32,12 @@ class _Factors:
     def solve(self, rhs: Array, *, transpose: bool, guess: Array | None, slack: float) -> Solution:
         for field in rhs:
             for band in reversed(self._bands) if transpose else self._bands:
-                tie = self._ties.get(band.lattice)
-                if tie and not transpose:
-                    field[tie.nodes] -= tie.rows @ field
+                boundary, values = self._ties.get(band.lattice, (slice(0), slice(0)))
+                if not transpose:
+                    field[boundary] += FIXED * field[values]
                 band.solve(field)
-                if tie and transpose:
-                    field -= tie.transposed @ field[tie.nodes]
+                if transpose:
+                    field[values] += FIXED * field[boundary]
         return Solution(rhs)
 
 

@@ -89,8 +89,7 @@ class _Mode:
                 self.properties[f"{lattice.mode} {name} {at}"] = model.part(name).start + origins[:, at].clip(
                     0
                 )
-            if not like_modem:
-                self._sample(f"du/dy {at}", _slope_in(section.y, cells[:, at]), halfway)
+            self._sample(f"du/dy {at}", _slope_in(section.y, cells[:, at]), halfway)
         for side in range(2):
             column = _Weights(across.nodes[:, side, None], np.ones((len(y), 1)))
             self._sample(f"u {side}", column, halfway)
@@ -121,19 +120,20 @@ class _Mode:
 
         is_te, widths = self._lattice.mode == "TE", self._widths[sites].T
         varying = sigma(0) if is_te else [1 / each for each in sigma(1)]
-        fluxes = [] if self._like_modem else [own[f"du/dy {at}"] for at in range(3)]
-        if fluxes and not is_te:
+        fluxes = [own[f"du/dy {at}"] for at in range(3)]
+        if not is_te:
             fluxes = [flux / each for flux, each in zip(fluxes, sigma(2), strict=True)]
 
         slope = 0
         for side in range(2):
             span = widths[side] + widths[side + 1]
-            mean = varying[side] * (widths[side] / span) + varying[side + 1] * (widths[side + 1] / span)
+            # ModEM's mean of the two cells disregards their widths.
+            share = 0.5 if self._like_modem else widths[side] / span
+            mean = varying[side] * share + varying[side + 1] * (1 - share)
             bend = own[f"u {side}"] * (1j * omega * MU_0 * self._in_earth[sites])
             if is_te:
                 bend = bend * mean
-            if fluxes:
-                bend = bend - (fluxes[side + 1] - fluxes[side]) * (2 / span)
+            bend = bend - (fluxes[side + 1] - fluxes[side]) * (2 / span)
             if not is_te:
                 bend = bend / mean
             slope = slope + (own[f"du/dz {side}"] - bend * self._rise[sites]) * self._shares[sites, side]
