@@ -2,6 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PLUGINS := $(wildcard plugins/*)
+EXAMPLES := $(dir $(wildcard examples/*/pyproject.toml))
 PROJECTS := pyproject.toml $(PLUGINS:%=%/pyproject.toml)
 
 .PHONY: setup demo test lint reference
@@ -16,7 +17,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/developer-installed: $(PROJECTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[field,mpi,dev]" $(PLUGINS:%=-e %)
+	$(BIN)/python -m pip install --quiet -e ".[field,mpi,dev]" $(PLUGINS:%=-e %) $(EXAMPLES:%=-e %)
 	touch $@ .venv/user-installed
 
 demo: setup

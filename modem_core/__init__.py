@@ -13,13 +13,27 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from modem_core.errors import InputError, ModemError, SolveError
+    from modem_core.runs.appraisal import uncertainty
     from modem_core.runs.forward import forward
     from modem_core.runs.inversion import invert
     from modem_core.runs.loading import load
     from modem_core.runs.run import Run
-    from modem_core.runs.sensitivity import jacobian
+    from modem_core.runs.sensitivity import hessian, jacobian
+    from modem_core.storage import read_run
 
-__all__ = ["InputError", "ModemError", "Run", "SolveError", "forward", "invert", "jacobian", "load"]
+__all__ = [
+    "InputError",
+    "ModemError",
+    "Run",
+    "SolveError",
+    "forward",
+    "hessian",
+    "invert",
+    "jacobian",
+    "load",
+    "read_run",
+    "uncertainty",
+]
 
 # Names are imported on first use, so that importing one module of the package does not import them all.
 _HOMES = {
@@ -30,6 +44,9 @@ _HOMES = {
     "forward": "runs.forward",
     "invert": "runs.inversion",
     "jacobian": "runs.sensitivity",
+    "hessian": "runs.sensitivity",
+    "read_run": "storage",
+    "uncertainty": "runs.appraisal",
     "load": "runs.loading",
 }
 

@@ -8,6 +8,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache
+from importlib import metadata
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 import pluggy
@@ -18,6 +19,8 @@ from modem_core.contracts import Component, DataFunctional
 from modem_core.errors import InputError
 
 __all__ = ["Registry", "installed"]
+
+_GROUP = "modem.plugins"
 
 
 def _kind(base: type) -> str:
@@ -69,16 +72,16 @@ class Registry:
     def discover(self) -> None:
         """Add the plugins of all installed packages."""
 
+        # stevedore's entry points do not know their distributions.
+        packages = {each.value: each.dist.name for each in metadata.entry_points(group=_GROUP) if each.dist}
+
         def package(entry_point: Any) -> str:
-            distribution = getattr(entry_point, "dist", None)
-            return (
-                distribution.name if distribution else entry_point.module.partition(".")[0].replace("_", "-")
-            )
+            return packages.get(entry_point.value, entry_point.value)
 
         def failed(manager: Any, entry_point: Any, error: BaseException) -> None:
             self._fail(package(entry_point), error)
 
-        found: Any = ExtensionManager("modem.plugins", on_load_failure_callback=failed)
+        found: Any = ExtensionManager(_GROUP, on_load_failure_callback=failed)
         for extension in sorted(found.extensions, key=lambda extension: extension.entry_point.value):
             self.add(extension.plugin, package(extension.entry_point))
 

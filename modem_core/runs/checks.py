@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from modem_core.contracts import Array, Objective
 from modem_core.runs.run import Run
@@ -41,13 +42,13 @@ def mismatch(a: Array, b: Array, c: Array, d: Array) -> float:
     return float(abs(a @ b - c @ d) / typical) if typical else 0.0
 
 
-def order(remainder: Callable[[float], float], steps: tuple[float, ...], noise: float = 0.0) -> float:
-    """The power of the step with which a remainder falls; infinite if it is no more than noise throughout."""
-    sizes = np.array([remainder(step) for step in steps])
+def order(remainders: ArrayLike, noise: float = 0.0) -> float:
+    """The power with which remainders fall as the step is halved; infinite if they are all mere noise."""
+    sizes = np.asarray(remainders)
     if np.all(sizes <= noise):
         return np.inf
     # Noise spoils the shortest step, and higher terms the longest. A wrong derivative spoils both.
-    return float(np.max(np.diff(np.log(sizes + 1e-300)) / np.diff(np.log(steps))))
+    return float(np.max(-np.diff(np.log2(sizes + 1e-300))))
 
 
 def derivative_findings(
@@ -87,7 +88,7 @@ def _first_order(problem: Objective, x: Array, v: Array, w: Array, tolerance: fl
 
     steps = _steps(tolerance)
     noise = tolerance * steps[-1] * float(np.linalg.norm(pushed))
-    yield Finding("Taylor test of J", order(remainder, steps, noise), 1.9, is_order=True)
+    yield Finding("Taylor test of J", order([*map(remainder, steps)], noise), 1.9, is_order=True)
 
 
 def _second_order(problem: Objective, x: Array, u: Array, v: Array, tolerance: float) -> Iterator[Finding]:
@@ -102,7 +103,7 @@ def _second_order(problem: Objective, x: Array, u: Array, v: Array, tolerance: f
 
     steps = _steps(tolerance)
     noise = max(tolerance, 1e-8) * steps[-1] ** 2 * abs(v @ hv)
-    yield Finding("Taylor test with the Hessian", order(remainder, steps, noise), 2.8, is_order=True)
+    yield Finding("Taylor test with the Hessian", order([*map(remainder, steps)], noise), 2.8, is_order=True)
 
 
 def _steps(tolerance: float) -> tuple[float, ...]:

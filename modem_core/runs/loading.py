@@ -14,6 +14,7 @@ from modem_core import contracts
 from modem_core.contracts import DataFormat, Grid, Method, Model, ModelFormat, ModelMapping, Survey
 from modem_core.engine.dataset import Dataset
 from modem_core.errors import InputError
+from modem_core.posterior.settings import UncertaintyTable
 from modem_core.registry import Registry, installed
 from modem_core.runs.misfit import Misfit
 from modem_core.runs.run import Run
@@ -72,7 +73,7 @@ def load(path: str | PathLike[str] | None = None, *, registry: Registry | None =
         folder=file.folder / output.folder.expanduser(),
         model_format=model_format,
         data_formats=[form for _, form in pairs],
-        uncertainty=settings.uncertainty,
+        uncertainty=file.validate(UncertaintyTable, settings.uncertainty, ("uncertainty",)),
         file=file,
     )
     with file.blaming(("model", "start")):
@@ -91,7 +92,7 @@ def _survey_table(file: RunFile, table: Any, place: Place) -> tuple[SurveyTable,
         raise file.fault(place, "each survey is a table that begins with the line [[survey]]")
     keys = tuple(SurveyTable.model_fields)
     if "method" not in table:
-        file.validate(SurveyTable, table, place)
+        raise file.fault(place, "[survey] needs the key 'method'")
     options = {key: value for key, value in table.items() if key not in keys}
     method = table["method"]
     if isinstance(method, str | int | float | list | dict):

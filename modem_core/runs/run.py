@@ -7,7 +7,6 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy
@@ -31,6 +30,7 @@ from modem_core.engine.simulation import Simulation
 from modem_core.engine.whitened import Whitened
 from modem_core.errors import InputError
 from modem_core.maps import Chain, Linearisation, Map
+from modem_core.posterior.settings import UncertaintyTable
 from modem_core.runs.misfit import Misfit
 from modem_core.runs.runfile import RunFile
 
@@ -53,8 +53,7 @@ class Run:
     model_format: ModelFormat
     """The format of the model that the run writes; likewise `data_formats`, one per survey."""
     data_formats: Sequence[DataFormat]
-    uncertainty: Any
-    """The `[uncertainty]` table."""
+    uncertainty: UncertaintyTable
     file: RunFile
 
     @property

@@ -1,4 +1,4 @@
-"""The Jacobian, for people who bring their own mathematics."""
+"""The Jacobian and the Hessian, for people who bring their own mathematics."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from modem_core.contracts import Model
+from modem_core.contracts import Array, Model
 from modem_core.runs.run import Run
 
 
@@ -28,3 +28,23 @@ def jacobian(run: Run, model: Model | None = None) -> Iterator[Any]:
             rmatvec=lambda w: mapping.pull(solved.pull(np.ravel(w)[None])[0]),
             dtype=float,
         )
+
+
+@contextmanager
+def hessian(run: Run, model: Model | None = None, *, exact: bool = True) -> Iterator[Any]:
+    """Yield ½ ∇² of the misfit ‖r‖² with respect to m, or only its Gauss-Newton part, like `jacobian`.
+
+    A product takes two solves per source. For a small model, multiply by the identity to get the matrix.
+    """
+    parametrisation = run.parametrisation
+    size = parametrisation.parameters.size
+    with run.objective() as whitened:
+        point = whitened.with_unknowns(parametrisation.map, size).at(
+            parametrisation.encode(run.like_prior(model))
+        )
+
+        def products(columns: Array) -> Array:
+            blocks = np.array_split(columns.reshape(size, -1).T, -(-columns.size // (16 * size)))
+            return np.vstack([point.hessian(block, exact=exact) for block in blocks]).T
+
+        yield scipy.sparse.linalg.LinearOperator((size, size), products, products, products, float, products)

@@ -57,6 +57,9 @@ class Descent(Search):
         point, trade_off = objective.at(state.x, self.slack), state.trade_off
         record = {key: float(state.memory[key]) for key in ("best_rms", "best_iteration")}
         memory = {key: value for key, value in state.memory.items() if key not in record}
+        # λ falls at the start of a step, so that a state's trade-off is the one that shaped its model.
+        if memory.pop("lower", False):
+            trade_off /= self.trade_off_divisor
         fresh = not memory
         found = self.advance(objective, point, trade_off, memory)
         if found is None and not fresh:
@@ -72,8 +75,7 @@ class Descent(Search):
         elif found is point or self._held_back(point, found, trade_off):
             if trade_off / self.trade_off_divisor < self.min_trade_off:
                 stop = f"the trade-off would fall below its limit of {self.min_trade_off:g}"
-            else:
-                trade_off /= self.trade_off_divisor
+            memory["lower"] = 1.0
 
         iteration = state.iteration + 1
         if found.rms < 0.999 * record["best_rms"]:

@@ -45,7 +45,7 @@ def test_edge_cells_have_exact_derivatives(conventions, cells):
         model = run.prior.with_properties(conductivity=run.prior.conductivity * np.exp(step * change))
         return np.linalg.norm(modem_core.forward(run, model)[0].values - here - step * slope)
 
-    assert order(remainder, (0.02, 0.01)) == pytest.approx(2, abs=0.05)
+    assert order([remainder(0.02), remainder(0.01)]) == pytest.approx(2, abs=0.05)
 
 
 @pytest.mark.parametrize("conventions", ["accurate", "modem"])

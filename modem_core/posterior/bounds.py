@@ -1,0 +1,96 @@
+"""Extremal bounds on the mean of ln σ over a region (Pankratov & Kuvshinov 2015, appendix D)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from modem_core.contracts import AIR_LIMIT, Array, Model, Objective
+from modem_core.contracts.plots import Mappable
+from modem_core.errors import InputError
+from modem_core.grids import TensorGrid
+from modem_core.posterior.gaussian import Gaussian
+from modem_core.posterior.settings import Region
+
+_MAX_STEPS = 60
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """The model at one bound, as a nonlinear forward run finds it."""
+
+    resistivity: float
+    """The region's geometric mean, in Ωm."""
+    rms: float
+    penalty_rise: float
+    """Of Φ, less the slope that it has at the solution. A quadratic Φ would give the rise that was allowed."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    name: str
+    resistivity: float
+    """The region's geometric mean in the solution, in Ωm."""
+    standard_deviation: float
+    """Of the mean of ln σ."""
+    conductive: Extreme
+    resistive: Extreme
+    converged: bool
+
+
+def region_weights(model: Model, region: Region) -> Array:
+    """Each cell's share of the region's volume."""
+    grid, inside = model.grid, model.conductivity > AIR_LIMIT
+    if isinstance(grid, TensorGrid):
+        axes = {name: (grid.nodes[index], index) for index, name in enumerate(("x", "y", "depth"))}
+    else:
+        named = grid.map_axes() if isinstance(grid, Mappable) else ()
+        axes = {axis.name: (axis.walls, axis.dimension) for axis in named}
+    for name, ends in region.model_dump(exclude={"name"}, exclude_none=True).items():
+        if name not in axes:
+            raise InputError(f"region '{region.name}': this grid has no {name}; it has: {', '.join(axes)}")
+        walls, dimension = axes[name]
+        beyond = (walls[:-1] + walls[1:]) / 2 - ends[0]
+        beyond = beyond % 360 if name == "longitude" else beyond
+        np.moveaxis(inside, dimension, 0)[(beyond < 0) | (beyond > ends[1] - ends[0])] = False
+    if not inside.any():
+        raise InputError(f"region '{region.name}' holds the centre of no cell below the air")
+    volumes = np.where(inside, grid.volumes, 0)
+    return volumes / volumes.sum()
+
+
+def extremal_step(gaussian: Gaussian, weights: Array) -> tuple[Array, float, bool]:
+    """Return s = (H + λ I)⁻¹ Bᵀ q, the variance qᵀ B s of the mean qᵀ y, and whether the iteration converged.
+
+    The true Hessian is used, with the low-rank one as preconditioner, so the rank does not limit the bounds.
+    """
+    curvature, n = gaussian.curvature, gaussian.curvature.size
+    target = curvature.logs.pull(weights)
+    operator, preconditioner = (
+        scipy.sparse.linalg.LinearOperator((n, n), product, dtype=float)
+        for product in (
+            lambda v: curvature.products(v[None])[0][0] + gaussian.trade_off * v,
+            gaussian.inverse,
+        )
+    )
+    step, failed = scipy.sparse.linalg.cg(operator, target, rtol=1e-2, maxiter=_MAX_STEPS, M=preconditioner)
+    variance = float(target @ step)
+    return step, max(variance, 0.0), not failed and variance >= 0
+
+
+def check_bounds(
+    problem: Objective, x: Array, gaussian: Gaussian, weights: Array, step: Array, rise: float
+) -> tuple[Extreme, Extreme]:
+    """Run the forward problem at x ± step, scaled so that the quadratic Φ rises by `rise` (eq. D9)."""
+    curvature, extremes = gaussian.curvature, []
+    variance = float(curvature.logs.pull(weights) @ step)
+    for change in np.outer([1, -1], step) * (np.sqrt(rise / variance) if variance > 0 else 0):
+        point = problem.at(x + change)
+        misfit = point.misfit - curvature.point.misfit - 2 * float(curvature.gradient @ change)
+        mean = weights @ curvature.to_logs.linearise(point.x).value
+        extremes.append(
+            Extreme(float(np.exp(-mean)), point.rms, misfit + gaussian.trade_off * float(change @ change))
+        )
+    return extremes[0], extremes[1]

@@ -1,0 +1,63 @@
+"""What the low-rank posterior says about each cell."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from modem_core.contracts import Array
+from modem_core.posterior.curvature import Curvature, rows
+from modem_core.posterior.spectrum import Spectrum
+
+_EXACT_UP_TO = 5000
+"""Parameters. Beyond this, the variance that the data leave alone is estimated from random draws."""
+_DRAWS = 1000
+"""They give that part of a standard deviation to 2 %."""
+
+
+class Gaussian:
+    """The posterior of y = ln σ, with covariance B (I − Σ μ/(1 + μ) v vᵀ) Bᵀ / λ."""
+
+    def __init__(self, curvature: Curvature, spectrum: Spectrum, trade_off: float) -> None:
+        self.curvature, self.spectrum, self.trade_off = curvature, spectrum, trade_off
+
+    @cached_property
+    def _patterns(self) -> Array:
+        """B v"""
+        return rows(self.curvature.logs.push, self.spectrum.vectors).reshape(self.spectrum.duals.shape)
+
+    def variances(self, random: np.random.Generator) -> tuple[Array, Array]:
+        """The prior and the posterior variance of each entry of y.
+
+        Both are sums of squares, within and beyond the eigenvectors. A difference could turn negative.
+        """
+        n, patterns = self.curvature.size, self._patterns
+        count, beyond = (n if n <= _EXACT_UP_TO else _DRAWS), np.zeros(patterns.shape[1])
+        for start in range(0, count, 50):
+            size = min(50, count - start)
+            probes = (
+                np.eye(size, n, start) if count == n else random.choice([-1.0, 1.0], (size, n)) / count**0.5
+            )
+            moved = rows(self.curvature.logs.push, probes) - (probes @ self.spectrum.vectors.T) @ patterns
+            beyond += np.sum(moved**2, axis=0)
+        prior = beyond + np.einsum("kn,kn->n", patterns, patterns)
+        posterior = beyond + np.einsum("k,kn,kn->n", 1 - self.spectrum.filters, patterns, patterns)
+        return prior / self.trade_off, posterior / self.trade_off
+
+    def resolution(self) -> Array:
+        """The diagonal of R, the change in the result per change in the true y."""
+        return np.einsum("k,kn,kn->n", self.spectrum.filters, self._patterns, self.spectrum.duals)
+
+    def point_spread(self, entry: int) -> Array:
+        """A column of R: how a unit change in one entry of the true y would show in the result."""
+        return (self.spectrum.filters * self.spectrum.duals[:, entry]) @ self._patterns
+
+    def deviations(self, count: int, random: np.random.Generator) -> Array:
+        """Draws of x about the solution, one per row."""
+        white = random.normal(size=(count, self.curvature.size))
+        return self.spectrum.apply(np.sqrt(1 - self.spectrum.filters), white) / np.sqrt(self.trade_off)
+
+    def inverse(self, vector: Array) -> Array:
+        """(H + λ I)⁻¹ times a vector, as far as the eigenpairs go."""
+        return self.spectrum.apply(1 - self.spectrum.filters, vector) / self.trade_off

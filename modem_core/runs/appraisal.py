@@ -1,0 +1,31 @@
+"""Error bars for a stored run."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+
+from modem_core.posterior.analysis import Uncertainty, analyse
+from modem_core.runs import resuming
+from modem_core.runs.run import Run
+from modem_core.storage import add_result, read_run
+
+
+def uncertainty(run: Run, *, echo: Callable[[str], object] | None = None) -> Uncertainty:
+    """Find error bars for the last model in the run's folder, and add them to its `run.h5`.
+
+    `echo`, such as `print`, is told how the work goes.
+    """
+    record = read_run(run.folder, registry=run.file.registry)
+    state = resuming.stored_state(run, record)
+    with run.objective() as problem, run.file.blaming(("uncertainty",)):
+        table = run.uncertainty
+        result = analyse(
+            problem, state.x, table.trade_off or state.trade_off, table, echo or (lambda line: None)
+        )
+    summary = asdict(replace(result, arrays={}))
+    del summary["arrays"]
+    add_result(
+        run.folder, "uncertainty", result.arrays, {**summary, "settings": table.model_dump(mode="json")}
+    )
+    return result
