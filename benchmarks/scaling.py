@@ -23,6 +23,7 @@ from modem_core.contracts import Survey
 from modem_core.engine import jobs
 from modem_core.runs.memory import estimate_memory
 from modem_core.schedulers import balance
+from modem_core.schedulers.mpi import nap_seconds
 
 
 def peak_memory(worker=None, task=None, shared=None, own=None):
@@ -68,14 +69,13 @@ def measure(options):
         team.map = plain_map
 
         peaks = dict([peak_memory(), *simulation.sweep(peak_memory, None)])
-        trips = {}
-        for name, size in (("latency", 1000), ("transfer", 4_000_000)):
-            times, load_of_numbers = [], np.ones(size)
+        trips, elsewhere = {}, {max(team.owners, key=team.owners.get): None}
+        for name, size in (("short", 1000), ("long", 4_000_000)):
+            times, message = [], np.ones(size)
             for _ in range(9):
-                time.sleep(0.02)
-                started = time.perf_counter()
-                list(simulation.sweep(nothing, load_of_numbers))
-                times.append(time.perf_counter() - started)
+                started = time.process_time()
+                list(simulation.sweep(nothing, message, elsewhere))
+                times.append(time.process_time() - started)
             trips[name] = np.median(times)
         figures = {
             "seconds": seconds,
@@ -87,8 +87,8 @@ def measure(options):
             "periods": len(run.surveys[0].transmitters),
             "model_bytes": 8 * run.prior.size,
             "sample_bytes": 8 * int(simulation.responses.sample_starts[1]),
-            "latency": trips["latency"],
-            "bandwidth": 32e6 / max(trips["transfer"] - trips["latency"], 1e-9),
+            "overhead": trips["short"],
+            "bandwidth": 32e6 / max(trips["long"] - trips["short"], 1e-9),
         }
     print(json.dumps(figures))
 
@@ -113,7 +113,7 @@ def finish(name, process):
     return case
 
 
-def modelled_seconds(one, periods, ranks, latency, bandwidth):
+def modelled_seconds(one, periods, ranks, overhead, bandwidth):
     """The measured iterations, for a survey that repeats the measured periods until it has this many."""
     ranks = min(ranks, 2 * periods)
     split = max(0, ranks - periods)  # So many periods are solved one polarisation at a time.
@@ -121,6 +121,7 @@ def modelled_seconds(one, periods, ranks, latency, bandwidth):
     times = np.hstack([times[:, split:], times[:, :split] / 2, times[:, :split] / 2])
     owners = balance.deal(dict(enumerate(times.sum(axis=0))), ranks)
     away = sum(owner != 0 for owner in owners.values())
+    latency = nap_seconds(ranks) + overhead
 
     # What rank 0 does between sweeps is not shared.
     total = one["cpu"] - sum(sum(sweep["tasks"]) for sweep in one["sweeps"])
@@ -138,8 +139,9 @@ def print_model(one, two, options):
         f"\nMeasured: a task takes {tasks.min():.2f} to {tasks.max():.2f} s; an iteration has "
         f"{len(one['sweeps']) / options.iterations:.1f} sweeps and "
         f"{(one['cpu'] - shared) / options.iterations:.2f} s on rank 0 alone; a model or gradient is "
-        f"{one['model_bytes'] / 1e6:.2f} MB and a task's samples {one['sample_bytes'] / 1e3:.0f} kB; a message "
-        f"waits {1e3 * two['latency']:.1f} ms and moves at {two['bandwidth'] / 1e9:.1f} GB/s."
+        f"{one['model_bytes'] / 1e6:.2f} MB and a task's samples {one['sample_bytes'] / 1e3:.0f} kB; "
+        f"a message costs rank 0 {1e3 * two['overhead']:.2f} ms "
+        f"and moves at {two['bandwidth'] / 1e9:.1f} GB/s."
     )
     print(f"\nMODEL, not measurement: speed-up over one rank on a network of {options.network:g} GB/s.\n")
     counts = [2, 5, 10, 20, 40, 80, 160, 320]
@@ -147,7 +149,7 @@ def print_model(one, two, options):
     print("|---" * (1 + len(counts)) + "|")
     for periods in (10, 40, 160):
         seconds = [
-            modelled_seconds(one, periods, n, two["latency"], 1e9 * options.network) for n in [1, *counts]
+            modelled_seconds(one, periods, n, two["overhead"], 1e9 * options.network) for n in [1, *counts]
         ]
         print(f"| {periods} | " + " | ".join(f"{seconds[0] / each:.1f}" for each in seconds[1:]) + " |")
 
@@ -157,7 +159,7 @@ def main():
     parser.add_argument("folder", type=Path, help="with prior.rho, model.cov and the data")
     parser.add_argument("--data", default="observed.dat")
     parser.add_argument("--iterations", type=int, default=4)
-    parser.add_argument("--network", type=float, default=1.0, help="GB/s that the model assumes")
+    parser.add_argument("--network", type=float, default=5.0, help="GB/s that the model assumes")
     parser.add_argument("--brief", action="store_true", help="leave out the two runs side by side")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     options = parser.parse_args()

@@ -82,6 +82,10 @@ class FieldStore(MutableMapping[Key, Array]):
     def __len__(self) -> int:
         return len(self._entries)
 
+    def spilt_systems(self) -> set[int]:
+        """The systems that have a field on disk."""
+        return {task.system for (task, _), entry in self._entries.items() if isinstance(entry, _Spilt)}
+
     @contextmanager
     def _scratch(self) -> Iterator[Any]:
         try:

@@ -64,6 +64,9 @@ class FieldWorker:
     ) -> Array:
         """Apply S⁻¹ or S⁻ᵀ of one system to the last axis of `rhs`."""
         if index not in self._inverses:
+            # Beyond the budget factors would outgrow what spilling saves, so they are made again when needed.
+            for system in self.fields.spilt_systems():
+                self.release(system)
             self._inverses[index] = self.solvers[index].prepare(self.operator(index))
         rows = np.ascontiguousarray(rhs, complex).reshape(-1, rhs.shape[-1])
         guess = None if guess is None else guess.reshape(rows.shape)

@@ -107,7 +107,7 @@ class _Inversion:
                 self.writer = RunWriter.create(run.folder, header, run.prior, surveys)
             self.log.clear()
             return
-        state, row = resuming.resumed_state(run, record, header["settings"]), record.history[-1]
+        state, row = resuming.resumed_state(run, record), record.history[-1]
         self.writer = RunWriter(record, header)
         self.started -= row.seconds
         self.earlier_solves = row.solves

@@ -17,13 +17,13 @@ from modem_core.schedulers.team import Plan
 __all__ = ["MemoryEstimate", "estimate_memory"]
 
 # Bytes, fitted to the peaks that benchmarks/scaling.py measures.
-_PYTHON = {True: 190e6, False: 110e6}
-"""The interpreter and its libraries, with and without the compiler that iterative solvers load."""
+_PYTHON = 200e6
+"""The interpreter, its libraries and the kernels' compiler."""
 _SYSTEM = 300
 """Per unknown of the largest system: the mesh, its maps, and the work space of an iterative solver."""
 _THREAD = 100
 """Per unknown, for each further thread."""
-_SEARCH = 8 * 60
+_SEARCH = 8 * 100
 """Per parameter: the search's vectors, on the first process."""
 _DATUM = 600
 
@@ -73,11 +73,10 @@ def estimate_memory(run: Run, systems: Sequence[System] | None = None) -> Memory
     else:
         plan = Plan(1, 1, math.inf, None, 1)
 
-    iterative = any(dataset.solver.iterative for dataset in run.datasets)
     largest = max(system.size for system in systems)
     batch = max(system.size * min(system.batch, system.n_sources) for system in systems)
     # A solve has its right-hand side, its guess and a product or two alive, each of complex numbers.
-    common = _PYTHON[iterative] + (_SYSTEM + _THREAD * (plan.threads - 1)) * largest + 4 * 16 * batch
+    common = _PYTHON + (_SYSTEM + _THREAD * (plan.threads - 1)) * largest + 4 * 16 * batch
 
     tasks = {
         task: systems[task.system].size * (task.stop - task.start) for task in divide(systems, plan.processes)
@@ -87,9 +86,12 @@ def estimate_memory(run: Run, systems: Sequence[System] | None = None) -> Memory
     for process in range(plan.processes):
         own = [task for task in tasks if owners[task] == process]
         fields = 2 * 16 * sum(tasks[task] for task in own)  # Forward and adjoint.
-        factors = sum(_factors(run, systems[index]) for index in {task.system for task in own})
-        processes.append(common + min(fields, plan.field_memory) + factors + 8 * run.prior.size * len(own))
-        on_disk += max(0.0, fields - plan.field_memory)
+        kept = min(fields, plan.field_memory)
+        # Systems whose fields are on disk keep no factors, but for the one that is being solved.
+        each = [_factors(run, systems[index]) for index in {task.system for task in own}]
+        factors = max([sum(each) * kept / max(fields, 1), *each])
+        processes.append(common + kept + factors + 8 * run.prior.size * len(own))
+        on_disk += fields - kept
     processes[0] += _SEARCH * run.prior.size + _DATUM * sum(map(len, run.surveys))
     return MemoryEstimate(plan, processes, on_disk, total_memory())
 
@@ -98,9 +100,9 @@ def _factors(run: Run, system: System) -> float:
     """Bytes that a solver keeps for one system."""
     n = system.size
     if any(dataset.solver.iterative for dataset in run.datasets):
-        return 20 * n
+        return 60 * n  # The factors of the side walls, and what the allocator fails to give back.
     flat = min(run.prior.grid.shape) == 1
-    return 20 * (4 * n * math.log2(n + 1) if flat else 2 * n**1.5)
+    return 20 * (2 * n * math.log2(n + 1) if flat else 2 * n**1.5)
 
 
 def _size(count: float) -> str:

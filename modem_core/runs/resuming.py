@@ -23,6 +23,15 @@ from modem_core.storage.container import get_arrays, get_json, plain
 
 def header(run: Run) -> dict[str, Any]:
     """What `run.h5` says about how it was made."""
+    packages = {entry.package for base in HOOKS for entry in run.file.registry.entries(base).values()}
+    versions = {"python": platform.python_version()}
+    for package in [*sorted(packages), "numpy", "scipy", "numba", "h5py"]:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return {"run_file": run.file.text, "settings": _settings(run), "versions": versions}
+
+
+def _settings(run: Run) -> dict[str, Any]:
     surveys = [
         {
             "method": values.describe(each.method),
@@ -40,27 +49,34 @@ def header(run: Run) -> dict[str, Any]:
         "search": values.describe(run.search),
         "parallel": values.describe(run.scheduler),
     }
-    packages = {entry.package for base in HOOKS for entry in run.file.registry.entries(base).values()}
-    versions = {"python": platform.python_version()}
-    for package in [*sorted(packages), "numpy", "scipy", "numba", "h5py"]:
-        with suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    return {"run_file": run.file.text, "settings": plain(settings), "versions": versions}
+    return plain(settings)
 
 
-def resumed_state(run: Run, record: RunRecord, settings: Mapping[str, Any]) -> SearchState:
-    """Return the state to go on from, if `run`, with these `settings`, is still the same problem."""
-    change = _changed_input(run, record) or _changed_setting(run, record.settings, settings)
+def stored_state(run: Run, record: RunRecord) -> SearchState:
+    """Return the last state of a stored run, if `run` is still the same problem. The search may differ."""
+    change = _changed_input(run, record) or _changed_setting(run, record.settings, _settings(run))
     if not change and not _gives_stored_model(run, record):
         change = "the covariance or the mapping has changed"
     if change:
-        raise InputError(
-            f"cannot be resumed, because {change}. Undo that, or begin a new run in another folder "
-            f'with start = "{record.path.as_posix()}" in [model]',
-            record.path,
-        )
+        raise _mismatch(change, record)
+    return record.state
+
+
+def resumed_state(run: Run, record: RunRecord) -> SearchState:
+    """Return the state from which the same search goes on."""
+    state, old, new = stored_state(run, record), record.settings["search"], values.describe(run.search)
+    if old["name"] != new["name"]:
+        raise _mismatch(f"the search was '{old['name']}' and is now '{new['name']}'", record)
     # A finished run goes on only under new rules, such as a higher limit of iterations.
-    return record.state if settings["search"] == record.settings["search"] else replace(record.state, stop="")
+    return state if _agree(old, new) else replace(state, stop="")
+
+
+def _mismatch(change: str, record: RunRecord) -> InputError:
+    return InputError(
+        f"the run file no longer describes this run: {change}. Undo that, or begin a new run from its "
+        f'last model, with start = "{record.path.as_posix()}" in [model] and another folder in [output]',
+        record.path,
+    )
 
 
 def _changed_input(run: Run, record: RunRecord) -> str:
@@ -107,11 +123,9 @@ def _agree(stored: Any, given: Any) -> bool:
 
 
 def _changed_setting(run: Run, stored: Mapping[str, Any], given: Mapping[str, Any]) -> str:
-    if stored["search"]["name"] != given["search"]["name"]:
-        return f"the search was '{stored['search']['name']}' and is now '{given['search']['name']}'"
     if len(stored["mapping"]) != len(given["mapping"]):
         return "the number of mappings has changed"
-    tables = [
+    tables: list[tuple[Any, ...]] = [
         ("[covariance]", run.covariance, stored["covariance"], given["covariance"]),
         ("[misfit]", run.misfit, stored["misfit"], given["misfit"]),
     ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import math
 import socket
 import sys
 import time
@@ -29,6 +30,7 @@ _SHORT = 1024
 _PIECE = 2**30
 """Bytes in one call, whose count is a 32-bit number."""
 _GRACE_SECONDS = 3.0
+_SHORTEST_NAP, _LONGEST_NAP = 5e-5, 1e-3
 
 
 @cache
@@ -88,12 +90,14 @@ class World:
         ]
         self.cores = max(1, min(*shares, count_cores()))
         """How many cores every rank has to itself."""
+        # Ranks that have to share cores wake as seldom as can be.
+        self._nap = nap_seconds(self.size) if min(shares) else _LONGEST_NAP
         others = range(1, self.size) if self.communicator.rank == 0 else ()
-        self.links = [Link(_Rank(mpi, self.communicator, rank)) for rank in others]
+        self.links = [Link(self._channel(rank)) for rank in others]
 
     def serve(self) -> None:
         try:
-            Server(_Rank(self._mpi, self.communicator, 0), f"rank {self.communicator.rank}").serve()
+            Server(self._channel(0), f"rank {self.communicator.rank}").serve()
         except BaseException:
             traceback.print_exc()
             self._abort(1)
@@ -116,6 +120,9 @@ class World:
                 traceback.print_exception(error)
             status = getattr(error, "code", 1)
             self._abort(status if isinstance(status, int) and status else 1)
+
+    def _channel(self, rank: int) -> _Rank:
+        return _Rank(self._mpi, self.communicator, rank, self._nap)
 
     def _abort(self, status: int) -> None:
         sys.stdout.flush()
@@ -151,7 +158,8 @@ class _Rank:
     MPI's own waits spin, so they are entered only when both ends are known to be there.
     """
 
-    def __init__(self, mpi: Any, communicator: Any, rank: int) -> None:
+    def __init__(self, mpi: Any, communicator: Any, rank: int, nap: float) -> None:
+        self._nap = nap
         self._byte, self._communicator, self._rank = mpi.BYTE, communicator, rank
         self.name = f"rank {rank}"
 
@@ -160,16 +168,19 @@ class _Rank:
             self._communicator.send([bytearray(part) for part in parts], self._rank, _ENVELOPE)
             return
         envelope = self._communicator.issend([len(part) for part in parts], self._rank, _ENVELOPE)
-        _wait(envelope.Test, float("inf"))
+        _wait(envelope.Test, math.inf, self._nap)
         for piece in _pieces(parts):
             self._communicator.Send([piece, self._byte], self._rank, _PART)
 
     def ready(self, seconds: float) -> bool:
-        # The first probe may only make the progress by which the second finds the message.
-        return _wait(lambda: any(self._communicator.Iprobe(self._rank, _ENVELOPE) for _ in range(2)), seconds)
+        def arrived() -> bool:
+            # The first probe may only make the progress by which the second finds the message.
+            return any(self._communicator.Iprobe(self._rank, _ENVELOPE) for _ in range(2))
+
+        return _wait(arrived, seconds, self._nap)
 
     def receive(self) -> list[Any]:
-        self.ready(float("inf"))
+        self.ready(math.inf)
         envelope = self._communicator.recv(source=self._rank, tag=_ENVELOPE)
         if not isinstance(envelope[0], int):
             return envelope
@@ -179,16 +190,21 @@ class _Rank:
         return parts
 
 
+def nap_seconds(ranks: int) -> float:
+    """How long a waiting rank sleeps. Rank 0 meets them one by one, so the more there are, the shorter."""
+    return min(max(0.01 / ranks, _SHORTEST_NAP), _LONGEST_NAP)
+
+
 def _pieces(parts: Sequence[Any]) -> list[Any]:
     return [part[start : start + _PIECE] for part in parts for start in range(0, len(part), _PIECE)]
 
 
-def _wait(condition: Callable[[], bool], seconds: float) -> bool:
-    """Sleep until a condition holds, looking at least every millisecond."""
+def _wait(condition: Callable[[], bool], seconds: float, nap: float) -> bool:
+    """Sleep until a condition holds, but no longer than `seconds`, looking at least after every `nap`."""
     started = time.monotonic()
     while not condition():
         waited = time.monotonic() - started
         if waited >= seconds:
             return False
-        time.sleep(min(waited / 4, 1e-3))
+        time.sleep(min(waited / 4, nap))
     return True

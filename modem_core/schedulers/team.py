@@ -53,7 +53,9 @@ class Plan:
 class Pool(Protocol):
     """The processes besides the leader."""
 
-    links: Sequence[Link]
+    @property
+    def links(self) -> Sequence[Link]:
+        """To all of them, whether or not they work for this team."""
 
     def prepare(self, team: int, plan: Plan, make_worker: Callable[[], Worker]) -> None:
         """Called before the leader makes its own worker, so that others can make theirs meanwhile."""
