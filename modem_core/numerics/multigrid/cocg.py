@@ -1,41 +1,47 @@
 """Conjugate orthogonal conjugate gradients (COCG), preconditioned by a multigrid cycle.
 
-The iteration runs in single precision. Each time the residual has fallen far enough, the progress
-moves into a double-precision solution and the residual is recomputed from that, without
-restarting the search directions (reliable updates, Sleijpen & van der Vorst 1996).
+The iteration runs in single precision. Each time the residual has fallen far enough, the progress moves into
+a double-precision solution and the residual is recomputed from that, without restarting the search directions.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from modem_core.errors import SolveError
-from modem_core.numerics.multigrid.krylov import refresh, turn
-from modem_core.numerics.multigrid.layout import Array, aligned_zeros, kernel
+from modem_core.numerics.multigrid.layout import Array, aligned_zeros
 from modem_core.numerics.multigrid.monitor import Monitor
-from modem_core.numerics.multigrid.packing import add_divergence, pack, unpack
+from modem_core.numerics.multigrid.native import bind
 from modem_core.numerics.multigrid.preconditioner import Cycle, Hierarchy
-from modem_core.numerics.multigrid.simd import FLUSH_DENORMALS, float_mode
 
 _LOST_ORTHOGONALITY = 0.3
-
-
-@kernel
-def _set_float_mode(keep: int, put: int) -> int:
-    return float_mode(keep, put)
+_FLUSH_DENORMALS = 0x8040  # bits of the MXCSR register
 
 
 class Cocg:
     """Work space for solving one right-hand side at a time."""
 
     def __init__(self, hierarchy: Hierarchy) -> None:
-        finest = hierarchy.levels[0]
-        shape = finest.field_shape
-        self._hierarchy, self._layers = hierarchy, hierarchy.layers
-        self._cycle = Cycle(hierarchy)
-        self._solution, self._source = (aligned_zeros(shape, np.float64) for _ in range(2))
-        self._progress, self._direction = aligned_zeros(shape), aligned_zeros(shape)
-        self._work = aligned_zeros(finest.work_shape, np.float64)
+        finest, layers = hierarchy.levels[0], hierarchy.layers
+        self._hierarchy = hierarchy
+        self._cycle = cycle = Cycle(hierarchy)
+        solution, source = (aligned_zeros(finest.field_shape, np.float64) for _ in range(2))
+        progress, direction = (aligned_zeros(finest.field_shape) for _ in range(2))
+        column = aligned_zeros(finest.work_shape, np.float64)
+        self._start_at_zero = solution, progress, direction
+        self._sums = sums = np.zeros((len(solution), 3), complex)
+
+        self._pack_source = bind("packing.pack", source, layers)
+        self._pack_guess = bind("packing.pack", solution, layers)
+        self._add_divergence = bind("packing.add_divergence", source)
+        # The last correction, made to estimate the error, removes most of that error for nothing.
+        self._unpack = bind("packing.unpack", solution, cycle.correction, column, layers)
+        self._turn = bind("krylov.turn", finest.operator, progress, direction, cycle.correction, sums)
+        self._refresh = bind(
+            "krylov.refresh", hierarchy.exact, solution, source, progress, direction, cycle.residual, sums
+        )
 
     def solve(
         self, source: Array, guess: Array | None, tolerance: float, limit: int, out: Array
@@ -44,51 +50,60 @@ class Cocg:
         size = max(source.view(float).max(), -source.view(float).min())
         if not math.isfinite(size):
             raise SolveError("the right-hand side holds numbers that are not finite")
-        scale = math.ldexp(1.0, math.frexp(size)[1])
-        for array in (self._solution, self._progress, self._direction):
+        scale = math.ldexp(1.0, math.frexp(size)[1])  # brings the source into the range of single precision
+        for array in self._start_at_zero:
             array.fill(0)
-        pack(source, self._layers, complex(1 / scale), 0.0, self._source)
-        add_divergence(self._source)
+        self._pack_source(source, complex(1 / scale), 0.0)
+        self._add_divergence()
         if guess is not None and size:
-            pack(guess, self._layers, complex(1 / scale), 0.0, self._solution)
-
-        # Fields decay below the range of single precision, where x86 processors crawl.
-        mode = _set_float_mode(-1, FLUSH_DENORMALS)
+            self._pack_guess(guess, complex(1 / scale), 0.0)
         try:
-            outcome = self._iterate(tolerance, limit)
-        except SolveError:
+            with _without_denormals(), np.errstate(invalid="ignore"):
+                monitor = self._iterate(tolerance, limit)
+        except BaseException:
             self._cycle.clear()
             raise
-        finally:
-            _set_float_mode(0, mode)
         out.fill(0)
-        unpack(self._solution, self._cycle.correction, self._layers, scale, out, self._work)
-        return outcome
+        self._unpack(out, scale)
+        return monitor.iterations, monitor.residual
 
-    def _iterate(self, tolerance: float, limit: int) -> tuple[int, float]:
-        cycle, operator = self._cycle, self._hierarchy.levels[0].operator
-        _, *sizes = self._refresh(0j)
-        rho, *errors = cycle.run()
+    def _iterate(self, tolerance: float, limit: int) -> Monitor:
+        _, *sizes = self._recompute(0j)
+        rho, *errors = self._cycle.run()
         monitor = Monitor(tolerance, limit, errors, sizes)
-        pending = beta = overlap = 0j
+        pending = beta = overlap = 0j  # `pending` is the step along the direction that is yet to be added
         while not monitor.finished():
-            curvature = turn(operator, self._progress, self._direction, cycle.correction, pending, beta)
+            self._turn(pending, beta)
+            curvature = complex(self._sums[:, 0].sum())
             if curvature == 0 or rho == 0:
                 raise monitor.failure("broke down")
             pending = (rho + beta * overlap) / curvature
 
             overlap, sizes = 0j, []
             if monitor.wants_refresh():
-                overlap, *sizes = self._refresh(pending)
+                overlap, *sizes = self._recompute(pending)
                 pending = 0j
             old_rho = rho
-            rho, *errors = cycle.run(pending)
+            rho, *errors = self._cycle.run(pending)
             monitor.record(errors, sizes)
             # The residual should be orthogonal to the last direction. If rounding has spoilt that, restart.
             beta = rho / old_rho if abs(overlap) < _LOST_ORTHOGONALITY * abs(old_rho) else 0j
-        return monitor.iterations, monitor.residual
+        return monitor
 
-    def _refresh(self, alpha: complex) -> tuple[complex, float, float]:
-        exact, air = self._hierarchy.exact, self._hierarchy.air
-        fields = self._solution, self._source, self._progress, self._direction
-        return refresh(exact, *fields, alpha, self._cycle.residual, air)
+    def _recompute(self, step: complex) -> tuple[complex, float, float]:
+        """Returns the new residual times the direction, and the two squared sizes of the solution."""
+        self._refresh(self._hierarchy.air, step)
+        overlap, energy, field = self._sums.sum(axis=0).tolist()
+        return overlap, abs(energy), field.real
+
+
+@contextmanager
+def _without_denormals() -> Iterator[None]:
+    """Fields decay below the range of single precision, where x86 processors crawl."""
+    old = np.zeros(1, np.int64)
+    set_mode = bind("krylov.set_float_mode", old)
+    set_mode(-1, _FLUSH_DENORMALS)
+    try:
+        yield
+    finally:
+        set_mode(0, int(old[0]))

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from modem_core.numerics.multigrid.layout import Array, Weights, aligned_zeros, whole_vectors
-from modem_core.numerics.multigrid.simd import WIDTH
+from modem_core.numerics.multigrid.layout import WIDTH, Array, Weights, aligned_zeros, whole_vectors
 
 _SHRINK = 0.6  # the most columns that a level may keep
 _REACH = 4.2  # pairs up to this many times the narrowest cell always merge

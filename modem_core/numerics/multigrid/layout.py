@@ -1,4 +1,4 @@
-"""How the kernels store fields and grids, and how they are compiled.
+"""How the kernels store fields and grids.
 
 A field is a vector potential on edges (components EX, EY, EZ) and a scalar one on nodes (PHI); the
 electric field is their sum a + grad φ. Its array is indexed [i, component, block, j, part, lane]:
@@ -7,18 +7,14 @@ padded with zeros to (nx + 1, ny + 1) columns of at least nz + 1 entries. A slab
 is contiguous, and all kernels work row by row.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from modem_core.numerics.multigrid.simd import WIDTH
-
 Array = NDArray[Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
+WIDTH = 8
 EX, EY, EZ, PHI = range(4)
 
 # Rows of the metric tables. Horizontal ones are indexed by cell or node, vertical ones by block.
@@ -63,24 +59,3 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Arra
 
 def whole_vectors(count: int) -> int:
     return -(-count // WIDTH)
-
-
-def _compiler(**options: bool) -> Callable[[Function], Function]:
-    # Kernels allocate nothing, so they need no reference counts (_nrt).
-    jit = numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
-    return cast("Callable[[Function], Function]", jit)
-
-
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. Only these are cached, with all that they call."""
-    return _compiler(cache=True, nogil=True)(function)
-
-
-def routine(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return _compiler(no_cpython_wrapper=True)(function)
-
-
-def inline(function: Function) -> Function:
-    """Compile a function into the loops that call it."""
-    return _compiler(no_cpython_wrapper=True, forceinline=True)(function)

@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import DTypeLike
 
-from modem_core.numerics.multigrid.cycle import ascend, coarsen_admittance, descend
 from modem_core.numerics.multigrid.hierarchy import (
     Grid,
     coarsen,
@@ -16,15 +15,14 @@ from modem_core.numerics.multigrid.hierarchy import (
 from modem_core.numerics.multigrid.layout import (
     DUAL,
     INVERSE_WIDTH,
+    WIDTH,
     Array,
     Lines,
     Operator,
     aligned_zeros,
     whole_vectors,
 )
-from modem_core.numerics.multigrid.packing import pack
-from modem_core.numerics.multigrid.simd import WIDTH
-from modem_core.numerics.multigrid.smoother import factor_lines
+from modem_core.numerics.multigrid.native import bind
 
 _NO_FIELD = np.zeros((0,) * 6, np.float32)
 _NO_SUMS = np.zeros((0, 3), complex)
@@ -73,23 +71,39 @@ class Hierarchy:
         self.layers, self.has_permittivity = len(hz), has_permittivity
         self.levels = [Level(grid, hz, has_permittivity) for grid in coarsen(hx, hy)]
         self.exact = _operator(hx, hy, hz, has_permittivity, np.float64)
+        shape = self.exact.admittance.shape[:4]
         self.air = 0.0
         """The ωμ₀σ below which an edge counts as air."""
+        self._pack = bind("packing.pack", self.exact.admittance.reshape(*shape, -1, WIDTH), self.layers)
+        self._set_up = [
+            *(
+                bind(
+                    "cycle.coarsen_admittance",
+                    fine.operator.admittance,
+                    *fine.weights,
+                    coarse.operator.admittance,
+                )
+                for fine, coarse in pairwise(self.levels)
+            ),
+            *(bind("smoother.factor_lines", level.operator, level.lines) for level in self.levels),
+        ]
 
     def prepare(self, mass: Array) -> None:
-        admittance = self.exact.admittance
-        with_parts = admittance if self.has_permittivity else admittance[..., None, :]
-        pack(mass, self.layers, -1j, _LEAST_ADMITTANCE, with_parts)
+        self._pack(mass, -1j, _LEAST_ADMITTANCE)
         self.air = _AIR_FRACTION * self._floor_admittivity(mass)
-        self.levels[0].operator.admittance[:] = admittance
-        for fine, coarse in pairwise(self.levels):
-            coarse.operator.admittance.fill(0)
-            coarsen_admittance(fine.operator.admittance, *fine.weights, coarse.operator.admittance)
         for level in self.levels:
             lines = level.lines
-            for factors in (lines.edge_ratio, lines.node_ratio, lines.node_resistance):
-                factors.fill(0)
-            factor_lines(level.operator, lines)
+            for array in (
+                level.operator.admittance,
+                lines.edge_ratio,
+                lines.node_ratio,
+                lines.node_resistance,
+            ):
+                array.fill(0)
+        with np.errstate(over="ignore"):  # the first solve reports what is not finite
+            self.levels[0].operator.admittance[:] = self.exact.admittance
+        for step in self._set_up:
+            step()
 
     def _floor_admittivity(self, mass: Array) -> float:
         """The geometric mean of ωμ₀σ in the bottom layer, from its vertical edges."""
@@ -108,14 +122,14 @@ class Cycle:
         sources = [aligned_zeros(level.field_shape) for level in levels] + [_NO_FIELD]
         fields = [aligned_zeros(level.field_shape) for level in levels] + [_NO_FIELD]
         self.residual, self.correction = sources[0], fields[0]
-        self.work = aligned_zeros(levels[0].work_shape)
+        work = aligned_zeros(levels[0].work_shape)
         self._sums = np.zeros((len(self.residual), 3), complex)
-        self._arrays = [*sources, *fields, self.work]
+        self._arrays = [*sources, *fields, work]
         self._down, self._up = [], []
         for n, level in enumerate(levels):
             common = (level.operator, level.lines, *level.weights, fields[n], sources[n])
-            self._down.append((*common, sources[n + 1], self.work))
-            self._up.append((*common, fields[n + 1], self.work, _NO_SUMS if n else self._sums))
+            self._down.append(bind("cycle.descend", *common, sources[n + 1], work))
+            self._up.append(bind("cycle.ascend", *common, fields[n + 1], work, _NO_SUMS if n else self._sums))
 
     def clear(self) -> None:
         """Remove what a failed solve left in the padding, which no kernel resets."""
@@ -128,9 +142,9 @@ class Cycle:
         Returns rᵀ z, and two squared sizes of z: its energy |rᴴ z| and its `ground_field`.
         """
         for down in self._down:
-            descend(*down, step)
+            down(step)
             step = 0j
         for up in reversed(self._up):
-            ascend(*up, self._hierarchy.air)
+            up(self._hierarchy.air)
         plain, energy, field = self._sums.sum(axis=0).tolist()
         return plain, abs(energy), field.real

@@ -1,5 +1,7 @@
 """The solver as its users see it: a mesh, then a mass term, then right-hand sides."""
 
+import math
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -39,7 +41,7 @@ class Multigrid:
     def prepare(self, mass: ArrayLike) -> None:
         """Set the mass term: per edge, (iωμ0 σ − ω² μ0 ε) × dual area / length."""
         mass = self._edge_vectors("mass", mass, 1)
-        has_permittivity = bool(mass.real.any())
+        has_permittivity = any(part.any() for part in self._interior(mass.real))
         if self._hierarchy is None or self._hierarchy.has_permittivity != has_permittivity:
             self._workers = []
             self._hierarchy = Hierarchy(*self._widths, has_permittivity=has_permittivity)
@@ -89,6 +91,15 @@ class Multigrid:
             with ThreadPoolExecutor(threads) as pool:
                 list(pool.map(solve_share, range(threads)))
         return solution
+
+    def _interior(self, edges: Array) -> Iterator[Array]:
+        """Views of the interior edges along x, y and z."""
+        for axis in range(3):
+            shape = [len(h) + (other != axis) for other, h in enumerate(self._widths)]
+            part, edges = np.split(edges, [math.prod(shape)])
+            yield part.reshape(shape)[
+                tuple(slice(None) if other == axis else slice(1, -1) for other in range(3))
+            ]
 
     def _edge_vectors(self, name: str, values: ArrayLike, ndim: int) -> Array:
         """The kernels check no index, so every array is checked here."""

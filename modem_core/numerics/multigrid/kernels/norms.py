@@ -1,7 +1,7 @@
 """The sums over one row of a field from which step lengths and the stopping rule come."""
 
-from modem_core.numerics.multigrid.layout import DUAL, EX, EY, INVERSE_WIDTH, Array, Operator, routine
-from modem_core.numerics.multigrid.simd import (
+from modem_core.numerics.multigrid.kernels.compiling import routine
+from modem_core.numerics.multigrid.kernels.simd import (
     conjugate,
     constant,
     load,
@@ -11,7 +11,8 @@ from modem_core.numerics.multigrid.simd import (
     where_above,
     widen,
 )
-from modem_core.numerics.multigrid.stencil import electric
+from modem_core.numerics.multigrid.kernels.stencil import electric
+from modem_core.numerics.multigrid.layout import DUAL, EX, EY, INVERSE_WIDTH, Array, Operator
 
 
 @routine

@@ -1,23 +1,24 @@
 """The vector operations of conjugate gradients, fused with the operator into single passes."""
 
-from modem_core.numerics.multigrid.layout import Array, Operator, kernel
-from modem_core.numerics.multigrid.norms import ground_field, products
-from modem_core.numerics.multigrid.simd import load, store, widen
-from modem_core.numerics.multigrid.stencil import row_defect
+from modem_core.numerics.multigrid.kernels.compiling import kernel
+from modem_core.numerics.multigrid.kernels.norms import ground_field, products
+from modem_core.numerics.multigrid.kernels.simd import float_mode, load, store, widen
+from modem_core.numerics.multigrid.kernels.stencil import row_defect
+from modem_core.numerics.multigrid.layout import Array, Operator
+
+
+@kernel
+def set_float_mode(old: Array, keep: int, put: int) -> None:
+    """Change this thread's floating-point mode on x86, by a mask and then new bits."""
+    old[0] = float_mode(keep, put)
 
 
 @kernel
 def turn(
-    operator: Operator,
-    x: Array,
-    p: Array,
-    z: Array,
-    alpha: complex,
-    beta: complex,
-) -> complex:
-    """x += alpha p, then p = z + beta p, then z = -A p. Returns pᵀ A p."""
+    operator: Operator, x: Array, p: Array, z: Array, sums: Array, alpha: complex, beta: complex
+) -> None:
+    """x += alpha p, then p = z + beta p, then z = -A p. Row i of `sums` receives that row's pᵀ A p."""
     rows = p.shape[0] - 1
-    curvature = 0j
     for i in range(-1, rows):
         if i + 1 < rows:
             for c in range(4):
@@ -30,8 +31,7 @@ def turn(
         if i >= 0:
             for c in range(4 if i else 1):
                 row_defect(operator, p, z, i, c, 2, z[i, c])
-            curvature -= products(p, z, i)[0]
-    return curvature
+            sums[i, 0] = -products(p, z, i)[0]
 
 
 @kernel
@@ -41,16 +41,16 @@ def refresh(
     source: Array,
     x: Array,
     p: Array,
-    alpha: complex,
     residual: Array,
+    sums: Array,
     air: float,
-) -> tuple[complex, float, float]:
+    alpha: complex,
+) -> None:
     """Move x + alpha p into the double-precision solution and recompute the residual from it.
 
-    Returns pᵀ residual, then the solution's energy |sourceᴴ solution| and its `ground_field`.
+    Row i of `sums` receives that row's pᵀ residual, sourceᴴ solution and `ground_field` of the solution.
     """
     rows = p.shape[0] - 1
-    overlap, energy, field = 0j, 0j, 0.0
     for i in range(-1, rows):
         if i + 1 < rows and alpha != 0:
             for c in range(4):
@@ -62,7 +62,6 @@ def refresh(
         if i >= 0:
             for c in range(4 if i else 1):
                 row_defect(operator, solution, source, i, c, 2, residual[i, c])
-            overlap += products(p, residual, i)[0]
-            energy += products(source, solution, i)[1]
-            field += ground_field(operator, solution, i, air)
-    return overlap, abs(energy), field
+            sums[i, 0] = products(p, residual, i)[0]
+            sums[i, 1] = products(source, solution, i)[1]
+            sums[i, 2] = ground_field(operator, solution, i, air)

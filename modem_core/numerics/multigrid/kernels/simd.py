@@ -19,7 +19,7 @@ from numba.core import cgutils
 from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
 
-WIDTH = 8
+from modem_core.numerics.multigrid.layout import WIDTH
 
 Vector: TypeAlias = Any
 Parts: TypeAlias = list[Any]  # LLVM values: [real] or [real, imaginary]
@@ -361,14 +361,12 @@ def inverse(code: _Emitter) -> Parts:
 
 # The processor
 
-FLUSH_DENORMALS = 0x8040 if platform.machine().lower() in ("x86_64", "amd64") else 0
-
 
 @_primitive(lambda *mode: types.uint32)
 def float_mode(code: _Emitter) -> Any:
     """float_mode(keep, put): mask and set bits of this thread's MXCSR on x86, and return the old ones."""
     builder = code.builder
-    if not FLUSH_DENORMALS:
+    if platform.machine().lower() not in ("x86_64", "amd64"):
         return _INDEX(0)
     slot = cgutils.alloca_once(builder, _INDEX)
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])

@@ -6,6 +6,11 @@ main memory once per pass. `ascend` is the transpose of `descend`, which keeps t
 
 import numpy as np
 
+from modem_core.numerics.multigrid.kernels.compiling import kernel, routine
+from modem_core.numerics.multigrid.kernels.norms import ground_field, products
+from modem_core.numerics.multigrid.kernels.simd import constant, load, store
+from modem_core.numerics.multigrid.kernels.smoother import relax
+from modem_core.numerics.multigrid.kernels.stencil import first_column, row_defect
 from modem_core.numerics.multigrid.layout import (
     EX,
     EY,
@@ -15,13 +20,7 @@ from modem_core.numerics.multigrid.layout import (
     Lines,
     Operator,
     Weights,
-    kernel,
-    routine,
 )
-from modem_core.numerics.multigrid.norms import ground_field, products
-from modem_core.numerics.multigrid.simd import constant, load, store
-from modem_core.numerics.multigrid.smoother import relax
-from modem_core.numerics.multigrid.stencil import first_column, row_defect
 
 # One sweep, as (component, rows by which it runs ahead). Ez and φ are cheap, and what converges slowest
 # under thick layers and in rough models, so they come both before and after Ex and Ey.

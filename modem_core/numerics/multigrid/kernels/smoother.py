@@ -9,24 +9,8 @@ Nothing is subtracted, so single precision holds for the thinnest layers. The re
 along the lanes of a field, so tiles of WIDTH columns are transposed to solve WIDTH lines at once.
 """
 
-from modem_core.numerics.multigrid.layout import (
-    CELL_WIDTH,
-    DUAL,
-    EX,
-    EY,
-    EZ,
-    INVERSE_DUAL,
-    INVERSE_WIDTH,
-    PHI,
-    Array,
-    Lines,
-    Operator,
-    inline,
-    kernel,
-    routine,
-)
-from modem_core.numerics.multigrid.simd import (
-    WIDTH,
+from modem_core.numerics.multigrid.kernels.compiling import inline, kernel, routine
+from modem_core.numerics.multigrid.kernels.simd import (
     constant,
     inverse,
     load,
@@ -37,7 +21,21 @@ from modem_core.numerics.multigrid.simd import (
     transpose,
     where_above,
 )
-from modem_core.numerics.multigrid.stencil import column_count, defect
+from modem_core.numerics.multigrid.kernels.stencil import column_count, defect
+from modem_core.numerics.multigrid.layout import (
+    CELL_WIDTH,
+    DUAL,
+    EX,
+    EY,
+    EZ,
+    INVERSE_DUAL,
+    INVERSE_WIDTH,
+    PHI,
+    WIDTH,
+    Array,
+    Lines,
+    Operator,
+)
 
 # Over-relaxing the nodes speeds up currents that must find their way around resistive cells.
 _NODE_WEIGHT = 1.3

@@ -10,6 +10,17 @@ the same reason. Names ending in `_up` hold the value one layer higher.
 
 import numpy as np
 
+from modem_core.numerics.multigrid.kernels.compiling import inline, routine
+from modem_core.numerics.multigrid.kernels.simd import (
+    Vector,
+    constant,
+    load,
+    load_next,
+    load_previous,
+    prefetch,
+    store,
+    times_i,
+)
 from modem_core.numerics.multigrid.layout import (
     DUAL,
     EX,
@@ -20,18 +31,6 @@ from modem_core.numerics.multigrid.layout import (
     PHI,
     Array,
     Operator,
-    inline,
-    routine,
-)
-from modem_core.numerics.multigrid.simd import (
-    Vector,
-    constant,
-    load,
-    load_next,
-    load_previous,
-    prefetch,
-    store,
-    times_i,
 )
 
 

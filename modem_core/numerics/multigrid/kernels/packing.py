@@ -1,8 +1,9 @@
 """Conversion between edge vectors (Ex, Ey and Ez in C order, end to end) and the kernels' layout."""
 
-from modem_core.numerics.multigrid.layout import EX, EY, EZ, PHI, Array, inline, kernel
-from modem_core.numerics.multigrid.simd import WIDTH, load, magnitude, store, where_above, widen
-from modem_core.numerics.multigrid.stencil import above, electric, first_column
+from modem_core.numerics.multigrid.kernels.compiling import inline, kernel
+from modem_core.numerics.multigrid.kernels.simd import load, magnitude, store, where_above, widen
+from modem_core.numerics.multigrid.kernels.stencil import above, electric, first_column
+from modem_core.numerics.multigrid.layout import EX, EY, EZ, PHI, WIDTH, Array
 
 # A divergence this small beside its terms is their rounding error. Kept, it would charge the air.
 _ROUNDING = 1e-14
@@ -20,7 +21,7 @@ def _column_start(packed: Array, nz: int, i: int, c: int, j: int) -> int:
 
 
 @kernel
-def pack(edges: Array, nz: int, factor: complex, least: float, packed: Array) -> None:
+def pack(packed: Array, nz: int, edges: Array, factor: complex, least: float) -> None:
     """Copy factor × the interior edges, raised to `least`. If `packed` has one part, it gets the real one."""
     for i in range(packed.shape[0] - 1):
         for c in range(3 if i else 1):
@@ -51,7 +52,7 @@ def add_divergence(source: Array) -> None:
 
 
 @kernel
-def unpack(solution: Array, last: Array, nz: int, factor: float, edges: Array, work: Array) -> None:
+def unpack(solution: Array, last: Array, work: Array, nz: int, edges: Array, factor: float) -> None:
     """Write factor × (a + grad φ) of the sum of two fields to the interior edges."""
     for i in range(solution.shape[0] - 1):
         for c in range(3 if i else 1):
