@@ -60,26 +60,46 @@ def modem(*arguments):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("run.toml", "max_iterations", "max_iteratons", "line 12: unknown key 'max_iteratons' in [search] (did you mean 'max_iterations'?)"),
+        (
+            "run.toml",
+            "max_iterations",
+            "max_iteratons",
+            "line 12: unknown key 'max_iteratons' in [search] (did you mean 'max_iterations'?)",
+        ),
         ("run.toml", "= 3", "= -3", "line 12: max_iterations: it should be greater than or equal to 0"),
-        ("run.toml", "max_iterations = 3", "target_rms = nan", "line 12: target_rms: it should be a finite number"),
+        (
+            "run.toml",
+            "max_iterations = 3",
+            "target_rms = nan",
+            "line 12: target_rms: it should be a finite number",
+        ),
         ("run.toml", "[search]", "[serch]", "line 11: unknown table or key 'serch' (did you mean 'search'?)"),
         ("run.toml", '"direct"', '"dircet"', "line 9: unknown solver 'dircet' (did you mean 'direct'?)"),
         ("run.toml", '"mt3d"', '"mt4d"', "line 5: unknown method 'mt4d'"),
         ("run.toml", '"mt3d"', "mt3d", "line 5: not valid TOML"),
         ("run.toml", 'method = "mt3d"', "", "line 4: [survey] needs the key 'method'"),
         ("run.toml", 'method = "mt3d"', 'conventions = "modem"', "line 4: [survey] needs the key 'method'"),
-        ("run.toml", "data =", 'convention = "modem"\ndata =', "line 6: unknown key 'convention' in [survey] (did you mean 'conventions'?)"),
+        (
+            "run.toml",
+            "data =",
+            'convention = "modem"\ndata =',
+            "line 6: unknown key 'convention' in [survey] (did you mean 'conventions'?)",
+        ),
         ("run.toml", "observed", "absent", "line 6: data: there is no file absent.dat"),
         ("run.toml", '"prior.rho"', "100", "line 2: a uniform prior needs a [grid] table"),
-        ("run.toml", 'rho"\n', 'rho"\nstart = "other.rho"\n', "line 3: the model's grid (4×4×6 cells) is not that of the prior (4×4×7"),
+        (
+            "run.toml",
+            'rho"\n',
+            'rho"\nstart = "other.rho"\n',
+            "line 3: the model's grid (4×4×6 cells) is not that of the prior (4×4×7",
+        ),
         ("run.toml", '[model]\nprior = "prior.rho"', "", "the table [model] is missing"),
         ("observed.dat", "-11", "nan", "line 10: "),
         ("observed.dat", "-11", "eleven", "line 10: "),
         ("observed.dat", "-12 0.5", "-12 0", "line 10: site A, ZYX at 1 s: the error is 0"),
         ("observed.dat", "100 200", "100 20000", "line 9: site A lies outside the grid"),
     ],
-)  # fmt: skip
+)
 def test_bad_input_is_named(folder, capsys, name, old, new, message):
     (folder / name).write_text((folder / name).read_text().replace(old, new))
     assert modem("invert", "run.toml") == 2

@@ -14,6 +14,9 @@ from modem_core.searches.line_search import Line, penalty
 
 Memory = dict[str, Any]
 
+_TAKEN_BACK = 0.7
+"""Lower shares reach the target in fewer iterations, but with a rougher model."""
+
 _PATIENCE = 15
 """Iterations in which the RMS may fail to fall by a thousandth, while the trade-off is being lowered."""
 
@@ -24,21 +27,27 @@ class Descent(Search):
     trade_off: PositiveFloat | None = Field(
         None, description="the first λ in ‖r‖² + λ‖x‖²; by default it is taken from the first gradient"
     )
-    trade_off_divisor: float = Field(3.0, ge=1, description="λ is lowered by this factor; 1 holds it fixed")
+    trade_off_divisor: float = Field(2.0, ge=1, description="λ is lowered by this factor; 1 holds it fixed")
     min_trade_off: NonNegativeFloat = Field(0.0, description="stop when λ would fall below this")
     stall: NonNegativeFloat | None = Field(
         None,
         description="lower λ when an iteration changes the RMS by less than this, as ModEM does; "
-        "by default λ is lowered when the penalty takes back half of an iteration's gain in misfit",
+        "by default λ is lowered when the penalty takes back most of an iteration's gain in misfit",
     )
     first_step: PositiveFloat | None = Field(
         None, description="length of the first trial step in x; by default it is taken from the misfit"
     )
     slack: float = Field(
-        10.0,
+        15.0,
         ge=1,
-        description="forward solves may be this many times less exact, and adjoint solves its square",
+        description="forward solves may be this many times less exact than the solver's tolerance, "
+        "and adjoint solves up to ten times less again",
     )
+
+    @property
+    def adjoint_slack(self) -> float:
+        """A gradient only gives a direction, whereas a misfit must show small changes."""
+        return self.slack * min(self.slack, 10)
 
     @abstractmethod
     def advance(self, objective: Objective, point: Point, trade_off: float, memory: Memory) -> Point | None:
@@ -49,7 +58,7 @@ class Descent(Search):
         trade_off = self.trade_off
         if trade_off is None:
             # ‖Jᵀr‖²/‖r‖² is a lower bound on the misfit's curvature along the gradient.
-            gradient = point.gradient(self.slack**2)
+            gradient = point.gradient(self.adjoint_slack)
             trade_off = 0.1 * float(gradient @ gradient) / point.misfit if gradient.any() else 1.0
         return SearchState(x, point.rms, trade_off, memory={"best_rms": point.rms, "best_iteration": 0})
 
@@ -69,6 +78,8 @@ class Descent(Search):
             return replace(state, stop="converged: no step lowers the objective any further")
 
         found, stop = found or point, ""
+        if self.stall is None and found.rms < 0.98 * self.target_rms and point.rms > self.target_rms:
+            found, memory = self._land(objective, point, found), {}
         if self.trade_off_divisor == 1:
             if penalty(point, trade_off) - penalty(found, trade_off) < 1e-13 * penalty(point, trade_off):
                 stop = "converged: the objective no longer changes"
@@ -84,16 +95,23 @@ class Descent(Search):
             stop = stop or f"stalled: the RMS has not fallen in {_PATIENCE} iterations"
         return SearchState(found.x, found.rms, trade_off, iteration, memory | record, stop)
 
+    def _land(self, objective: Objective, before: Point, after: Point) -> Point:
+        """Shorten a step that overshoots the target, since the rest of it would only fit noise."""
+        # The misfit is convex along a good step, so it is below its chord.
+        share = (before.rms**2 - self.target_rms**2) / (before.rms**2 - after.rms**2)
+        nearer = objective.at(before.x + share * (after.x - before.x), self.slack)
+        return nearer if nearer.rms <= self.target_rms else after
+
     def _held_back(self, before: Point, after: Point, trade_off: float) -> bool:
         """Whether it is the penalty, and not the search, that keeps the misfit from falling."""
         if self.stall is not None:
             return abs(before.rms - after.rms) < self.stall
         gain = before.misfit - after.misfit
-        return trade_off * float(after.x @ after.x - before.x @ before.x) > 0.5 * gain or gain <= 0
+        return trade_off * float(after.x @ after.x - before.x @ before.x) > _TAKEN_BACK * gain or gain <= 0
 
     def downhill(self, point: Point, trade_off: float) -> Array:
         """−½ ∇Φ"""
-        return -(point.gradient(self.slack**2) + trade_off * point.x)
+        return -(point.gradient(self.adjoint_slack) + trade_off * point.x)
 
     def line(self, objective: Objective, point: Point, trade_off: float, direction: Array) -> Line | None:
         """The line along `direction`, unless Φ does not fall that way."""

@@ -17,7 +17,7 @@ class Lbfgs(Descent):
     def advance(self, objective: Objective, point: Point, trade_off: float, memory: Memory) -> Point | None:
         # Only the misfit's part of each change in gradient is remembered. The penalty's part is λ times the
         # step, so the history stays valid when λ is lowered.
-        gradient = point.gradient(self.slack**2)
+        gradient = point.gradient(self.adjoint_slack)
         if memory:
             for key, newest in ("steps", memory["step"]), ("changes", gradient - memory["gradient"]):
                 kept = memory.get(key, np.empty((0, len(gradient)), np.float32))

@@ -35,7 +35,7 @@ class TruncatedNewton(Descent):
             size = residual @ residual
             if size <= self.inner_tolerance**2 * (downhill @ downhill):
                 break
-            image = point.hessian(direction, self.slack**2) + trade_off * direction
+            image = point.hessian(direction, self.adjoint_slack) + trade_off * direction
             curvature = direction @ image
             if curvature <= 0:
                 break

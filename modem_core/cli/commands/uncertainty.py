@@ -9,6 +9,7 @@ def command(run_file: RunFileArgument) -> None:
     import numpy as np
 
     from modem_core import load, uncertainty
+    from modem_core.report import show_uncertainty
     from modem_core.storage import read_run
 
     run = load(run_file)
@@ -35,4 +36,5 @@ def command(run_file: RunFileArgument) -> None:
         "These error bars are local: they hold only near this model, and only for the prior covariance and "
         f"the trade-off of {result.trade_off:.3g}. Very different models may fit the data as well."
     )
-    print(f"wrote the results to {run.folder / 'run.h5'}")
+    show_uncertainty(run.folder)
+    print(f"wrote the results to run.h5, report.html and figures/ in {run.folder}")
