@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import groupby, zip_longest
-from math import ceil
+from math import ceil, prod
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from modem_core.schedulers.resources import total_memory
 
 _BLOCK_BYTES = 2**27
 """About the size of the blocks of rows that workers send."""
-_ROW_COST = 30
+_ROW_COST = 60
 """Forming one dense row takes about as long as reading this many stored fields."""
 
 log = logging.getLogger(__name__)
@@ -45,6 +45,9 @@ class Jacobian:
         self.simulation = solved.simulation
         self.shape = (len(slope), n_parameters)
         self._identity = object()
+        # Single precision is as exact as an iterative solver, and halves the memory and time of a dense J.
+        inexact = all(dataset.solver.iterative for dataset in self.simulation.datasets)
+        self._precision = np.dtype(np.float32 if inexact else float)
 
     @cached_property
     def factors(self) -> list[Factors]:
@@ -60,7 +63,7 @@ class Jacobian:
         systems = self.simulation.responses.systems
         fields = sum(each.n_solves * system.size for each, system in zip(self.factors, systems, strict=True))
         fluxes = sum(systems[task.system].size * systems[task.system].n_sources for task in self._hosts)
-        return {"dense": 8 * self.shape[0] * self.shape[1], "stored": 16 * (fields + fluxes)}
+        return {"dense": self._precision.itemsize * prod(self.shape), "stored": 16 * (fields + fluxes)}
 
     def choose(self, products: int | None, memory: float) -> JacobianForm:
         """Of the forms that fit in `memory`, that with the fewest solves, and then the quickest."""
@@ -96,7 +99,7 @@ class Jacobian:
 
         if form == "dense":
             matrix = self.dense()
-            result = _operator(self.shape, lambda v: v @ matrix.T, lambda w: w @ matrix)
+            result = _operator(self.shape, partial(_times, matrix.T), partial(_times, matrix))
         elif form == "stored":
             self._store()
             result = self._whitened(self._push_stored, self._pull_stored)
@@ -107,9 +110,10 @@ class Jacobian:
         return result
 
     def dense(self) -> Array:
-        matrix = np.empty(self.shape)
+        matrix = np.empty(self.shape, self._precision)
         for entries, rows in self.blocks():
-            matrix[entries] = rows
+            # Numbers too small for single precision would slow every product.
+            matrix[entries] = np.where(np.abs(rows) < 1e-30, 0, rows)
         return matrix
 
     def blocks(self) -> Iterator[tuple[Array, Array]]:
@@ -195,6 +199,10 @@ class Jacobian:
             lambda block: slope * push(np.array([mapping.push(v) for v in block])),
             lambda block: np.array([mapping.pull(w) for w in pull(slope * block)]),
         )
+
+
+def _times(matrix: Array, block: Array) -> Array:
+    return (block.astype(matrix.dtype, copy=False) @ matrix).astype(float, copy=False)
 
 
 def _operator(shape: tuple[int, int], push: Callable[[Array], Array], pull: Callable[[Array], Array]) -> Any:

@@ -21,10 +21,8 @@ def forward(worker: FieldWorker, task: Task, shared: tuple[Array, float, bool], 
     properties, slack, keep = shared
     worker.use(properties)
     system, operator = worker.systems[task.system], worker.operator(task.system)
-    if system.sources:
-        rhs = system.sources(task.sources)
-    else:
-        rhs = np.zeros((task.stop - task.start, system.size), complex)
+    shape = (task.stop - task.start, system.size)
+    rhs = system.sources(task.sources) if system.sources else np.zeros(shape, complex)
     for coupling, coefficient in zip(system.couplings, operator.coefficients, strict=True):
         if coupling.primary:
             rhs = rhs - apply(

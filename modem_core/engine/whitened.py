@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -51,6 +52,12 @@ class Whitened:
         self.scale = np.repeat(np.sqrt(weights), [len(survey) for survey in surveys])
         self.parts = simulation.responses.parts
         self._latest: WhitenedPoint | None = None
+
+    def with_unknowns(self, to_properties: Map, n_parameters: int) -> Whitened:
+        """The same simulation and misfit, as a function of other unknowns."""
+        other = copy(self)
+        other.to_properties, other.n_parameters, other._latest = to_properties, n_parameters, None
+        return other
 
     def at(self, x: Array, slack: float = 1.0) -> WhitenedPoint:
         latest = self._latest

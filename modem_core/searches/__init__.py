@@ -7,10 +7,11 @@ from modem_core.searches.hybrid import Hybrid
 from modem_core.searches.lbfgs import Lbfgs
 from modem_core.searches.nlcg import Nlcg
 from modem_core.searches.occam import Occam
+from modem_core.searches.truncated_newton import TruncatedNewton
 
 CONTRACT = 1
 
 
 @hookimpl
 def modem_searches() -> list[type[Search]]:
-    return [Lbfgs, Nlcg, GaussNewton, Dcg, Occam, Hybrid]
+    return [Lbfgs, Nlcg, GaussNewton, Dcg, Occam, Hybrid, TruncatedNewton]

@@ -41,14 +41,16 @@ class GaussNewton(Cooled):
         )
 
         step, remainder, search = np.zeros_like(downhill), downhill.copy(), downhill.copy()
+        residual, enough = point.residual.copy(), self.enough(point)
         size, gain, count = float(downhill @ downhill), 0.0, 0
         while size > 0 and count < self.cg_steps:
             image = jacobian.matvec(search)
             length = size / float(image @ image + (trade_off + damping) * (search @ search))
             step += length * search
+            residual += length * image
             count, gain = count + 1, gain + length * size
             # End when a step gains much less than the average one did (Nash & Sofer's test).
-            if count * length * size <= self.cg_tolerance * gain:
+            if count * length * size <= self.cg_tolerance * gain or residual @ residual < enough:
                 break
             remainder -= length * (jacobian.rmatvec(image) + (trade_off + damping) * search)
             size, earlier = float(remainder @ remainder), size
@@ -75,7 +77,8 @@ class Dcg(Cooled):
             # By duality the linearised Φ at Jᵀ b is at most `size` above its minimum.
             residual = remainder + trade_off * b
             gain = penalty(point, trade_off) - float(residual @ residual + trade_off * (aim @ aim))
-            if size <= max(self.cg_tolerance * gain, 1e-20 * point.misfit) or count == self.cg_steps:
+            solved = size <= max(self.cg_tolerance * gain, 1e-20 * point.misfit)
+            if solved or (gain > 0 and residual @ residual < self.enough(point)) or count == self.cg_steps:
                 break
             image = jacobian.rmatvec(search)
             length = size / float(image @ image + trade_off * (search @ search))

@@ -12,7 +12,7 @@ from pydantic import Field, PositiveInt
 from modem_core.contracts import Array, Objective, Point
 from modem_core.searches.linearised import Memory
 from modem_core.searches.occam import TwoPhases
-from modem_core.searches.subspace import Family, orthonormal
+from modem_core.searches.subspace import Family, Request, orthonormal
 
 
 class Hybrid(TwoPhases):
@@ -24,10 +24,6 @@ class Hybrid(TwoPhases):
         5, description="K, the steps for each transmitter; each takes two solves per source"
     )
     max_steps: PositiveInt = Field(40, description="K grows up to this when an iteration makes poor progress")
-    coupled: bool = Field(
-        False,
-        description="steer all transmitters' steps by the model that fits them jointly, not each by itself",
-    )
 
     def refine(self, objective: Objective, memory: Memory) -> bool:
         steps = int(memory.get("steps", self.steps))
@@ -36,12 +32,10 @@ class Hybrid(TwoPhases):
         memory["steps"] = min(self.max_steps, math.ceil(1.5 * steps))
         return True
 
-    def family(
-        self, objective: Objective, point: Point, goal: float, lowest: float, memory: Memory
-    ) -> Family:
+    def family(self, objective: Objective, point: Point, request: Request, memory: Memory) -> Family:
         parts, slack = objective.parts, self.slack**3
         steps = min(int(memory.get("steps", self.steps)), max(map(len, parts)))
-        data = (point.push(point.x, slack) if point.x.any() else 0) - point.residual
+        data = (point.push(request.release * point.x, slack) if point.x.any() else 0) - point.residual
 
         # All transmitters' loops advance together, so each step is one sweep that keeps all workers busy.
         contrasts = np.zeros((steps, objective.n_data))
@@ -51,10 +45,7 @@ class Hybrid(TwoPhases):
             for entries in parts:
                 contrasts[k, entries] = orthonormal(following[entries], contrasts[:k, entries])[0]
             sensitivities[k] = point.pull_parts(contrasts[k], slack)
-            if k + 1 < steps and self.coupled:
-                family = _reduced(objective, point, data, contrasts[: k + 1], sensitivities[: k + 1])
-                following = point.push(family.x(family.trade_off(goal, lowest)), slack)
-            elif k + 1 < steps:
+            if k + 1 < steps:
                 following = point.push_parts(sensitivities[k], slack)
         return _reduced(objective, point, data, contrasts, sensitivities)
 

@@ -87,6 +87,10 @@ class Cooled(Linearised, JacobianOptions):
         # A step that had to be cut short has not yet used what the present λ allows.
         return state.trade_off / (self.trade_off_divisor if state.memory.get("length", 0) >= 0.5 else 1)
 
+    def enough(self, point: Point) -> float:
+        """The linearised misfit at which CG may end, since it is a little below the target."""
+        return point.misfit * (0.96 * self.target_rms / point.rms) ** 2
+
     @property
     def fixed(self) -> bool:
         """Whether λ never changes."""

@@ -2,6 +2,10 @@
 
 Phase I picks the λ whose model fits best. Once the target is met, phase II picks the largest λ that meets it,
 which leads to the smallest model norm at that misfit.
+
+Undamped, these jumps can swing about the solution for ever. So where the linearisation proves poor, the next
+model is drawn not to 0 but to (1 − ρ) x, with the weight λ/ρ. This adds Levenberg's term (1/ρ − 1) λ ‖x′ − x‖²,
+which leaves the solution where it is. The release ρ is 1 at first.
 """
 
 from __future__ import annotations
@@ -17,7 +21,7 @@ from pydantic import Field, PositiveInt
 from modem_core.contracts import Array, Objective, Point, SearchState
 from modem_core.errors import SolveError
 from modem_core.searches.linearised import JacobianOptions, Linearised, Memory, watched
-from modem_core.searches.subspace import Family, krylov_family
+from modem_core.searches.subspace import Family, Request, krylov_family
 
 _REACH = 3.0
 """No iteration aims to lower the RMS by more than this factor, which no linearisation would bear."""
@@ -25,6 +29,7 @@ _STRIDE = 3.0
 """The ratio of neighbouring trial values of λ."""
 _BAND = 0.005
 """An RMS within this share below the target is on target."""
+_MIN_RELEASE = 1 / 8
 _MAX_TRIALS = 6
 
 log = logging.getLogger(__name__)
@@ -37,14 +42,12 @@ class TwoPhases(Linearised):
         True, description="having met the target, go on to the smallest model that meets it"
     )
     norm_tolerance: float = Field(
-        0.01, gt=0, lt=1, description="phase II ends when ‖x‖² falls by less than this share"
+        0.02, gt=0, lt=1, description="phase II ends when ‖x‖² falls by less than this share"
     )
 
     @abstractmethod
-    def family(
-        self, objective: Objective, point: Point, goal: float, lowest: float, memory: Memory
-    ) -> Family:
-        """Solve the linearised problem, for λ down to that whose misfit is `goal`, but not below `lowest`."""
+    def family(self, objective: Objective, point: Point, request: Request, memory: Memory) -> Family:
+        """Solve the linearised problem."""
 
     def refine(self, objective: Objective, memory: Memory) -> bool:
         """After poor progress: make later families more exact. False if that cannot be done."""
@@ -62,27 +65,43 @@ class TwoPhases(Linearised):
     def step(self, objective: Objective, state: SearchState) -> SearchState:
         point, memory = objective.at(state.x, self.slack), dict(state.memory)
         aim = max((1 - _BAND / 2) * self.target_rms, point.rms / _REACH)
-        goal, lowest = point.misfit * (aim / point.rms) ** 2, state.trade_off / 100
-        family = self.family(objective, point, goal, lowest, memory)
-        trials = _Trials(objective, point, family, self.target_rms, self.slack)
-        first = trials.at(family.trade_off(goal, lowest))
-        # A long step that went as foreseen is good enough.
-        if not (aim > self.target_rms and first.misfit < 2 * goal):
-            trials.lower_misfit(first)
+        release = float(memory.get("release", 1.0))
+        request = Request(release, point.misfit * (aim / point.rms) ** 2, state.trade_off / release / 10)
+        family = self.family(objective, point, request, memory)
 
+        trials = _Trials(objective, point, family, (1 - release) * point.x, self.target_rms, self.slack)
+        first = trials.at(family.trade_off(request.goal, request.lowest))
+        surprise = first.misfit / max(family.misfit(first.trade_off), 1e-12 * point.misfit)
+        # A long step that went as foreseen is good enough.
+        if not (aim > self.target_rms and first.misfit < 1.5 * request.goal):
+            trials.lower_misfit(first, trusted=surprise < 1.2)
         found = trials.smoothest() if trials.fitting() else trials.shortened()
+
         if point.rms <= self.target_rms:
-            ratio = float(found.x @ found.x) / float(point.x @ point.x) if found else 1.0
-            stop = "the model norm no longer falls" if ratio > 1 - self.norm_tolerance else ""
-            if not found or ratio >= 1:
-                return replace(state, stop=stop)
-            return SearchState(found.x, found.rms, found.trade_off, state.iteration + 1, memory, stop)
+            fall = 1 - float(found.x @ found.x) / float(point.x @ point.x) if found else -1.0
+            # A small fall is the end, unless the step went astray and more damping may still help.
+            slow, astray = fall < self.norm_tolerance, surprise > 1.03
+            stop = (
+                "the model norm no longer falls" if slow and (not astray or release <= _MIN_RELEASE) else ""
+            )
+            memory["release"] = release / 2 if slow else min(release * (1 if astray else 1.5), 1.0)
+            if found and fall > 0:
+                return SearchState(
+                    found.x, found.rms, release * found.trade_off, state.iteration + 1, memory, stop
+                )
+            return replace(state, iteration=state.iteration + (not stop), memory=memory, stop=stop)
 
         poor = not found or found.rms > max(self.target_rms, math.sqrt(point.rms * aim))
         refined = poor and self.refine(objective, memory)
+        if surprise > 1.5 or not found:
+            memory["release"] = max(release / 2, _MIN_RELEASE)
+        elif surprise < 1.05:
+            memory["release"] = min(2 * release, 1.0)
         if found:
-            return watched(SearchState(found.x, found.rms, found.trade_off, state.iteration + 1, memory))
-        if refined:
+            return watched(
+                SearchState(found.x, found.rms, release * found.trade_off, state.iteration + 1, memory)
+            )
+        if refined or release > _MIN_RELEASE:
             return replace(state, iteration=state.iteration + 1, memory=memory)
         return replace(state, stop="stalled: no trade-off lowers the misfit")
 
@@ -95,13 +114,11 @@ class Occam(TwoPhases, JacobianOptions):
     cg_steps: PositiveInt = Field(400, description="the most Lanczos steps on JJᵀ in one iteration")
     cg_tolerance: float = Field(0.03, gt=0, lt=1, description="relative error of the model at which they end")
 
-    def family(
-        self, objective: Objective, point: Point, goal: float, lowest: float, memory: Memory
-    ) -> Family:
+    def family(self, objective: Objective, point: Point, request: Request, memory: Memory) -> Family:
         steps = memory.get("cg_steps")
         jacobian = self.linearise(point, None if steps is None else 3 * int(steps), self.slack**3)
-        data = jacobian.matvec(point.x) - point.residual
-        family = krylov_family(jacobian, data, goal, lowest, self.cg_tolerance, self.cg_steps)
+        data = request.release * jacobian.matvec(point.x) - point.residual
+        family = krylov_family(jacobian, data, request, self.cg_tolerance, self.cg_steps)
         memory["cg_steps"] = len(family.basis)
         return family
 
@@ -118,22 +135,21 @@ class _Trials:
     """The true misfits of some members of a family. Each costs one forward sweep."""
 
     def __init__(
-        self, objective: Objective, origin: Point, family: Family, target: float, slack: float
+        self, objective: Objective, origin: Point, family: Family, anchor: Array, target: float, slack: float
     ) -> None:
         self.objective, self.origin, self.family = objective, origin, family
-        self.target, self.slack = target, slack
+        self.anchor, self.target, self.slack = anchor, target, slack
         self.made: list[_Trial] = []
 
     def at(self, trade_off: float) -> _Trial:
-        self.made.append(self._solve(trade_off, self.family.x(trade_off)))
+        self.made.append(self._solve(trade_off, self.anchor + self.family.x(trade_off)))
         return self.made[-1]
 
     def fitting(self) -> list[_Trial]:
         return [trial for trial in self.made if trial.rms <= self.target]
 
-    def lower_misfit(self, first: _Trial) -> None:
+    def lower_misfit(self, first: _Trial, *, trusted: bool) -> None:
         """Walk along λ for as long as the misfit falls, or until the target is met."""
-        trusted = first.misfit < 1.2 * self.family.misfit(first.trade_off)
         for downwards in (trusted, not trusted):
             best = first
             for _ in range(_MAX_TRIALS):

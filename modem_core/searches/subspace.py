@@ -6,12 +6,23 @@ With d̂ = J x − r, the next model minimises ‖d̂ − J x′‖² + λ ‖x�
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from modem_core.contracts import Array
+
+
+class Request(NamedTuple):
+    """Which linearised problem is to be solved, and how far."""
+
+    release: float
+    """ρ: the data are d̂ = ρ J x − r, and x′ is counted from (1 − ρ) x."""
+    goal: float
+    """The family must be good down to the λ that gives this misfit…"""
+    lowest: float
+    """…or to this λ, whichever is larger."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +70,10 @@ def orthonormal(vector: Array, basis: Array) -> tuple[Array, float]:
     return (vector / length, length) if length > 1e-10 * before else (np.zeros_like(vector), 0.0)
 
 
-def krylov_family(
-    jacobian: Any, data: Array, goal: float, lowest: float, tolerance: float, steps: int
-) -> Family:
+def krylov_family(jacobian: Any, data: Array, request: Request, tolerance: float, steps: int) -> Family:
     """Bidiagonalise J from d̂ (Golub & Kahan), which tridiagonalises JJᵀ + λ for all λ together.
 
-    It ends when x′ is within `tolerance` at the λ whose misfit is `goal`, or at `lowest` if there is none.
+    It ends when x′ is within `tolerance` at the lowest λ that is requested.
     """
     steps = min(steps, *jacobian.shape)
     # Pages that are never written take no memory.
@@ -83,7 +92,7 @@ def krylov_family(
             )
             if exhausted:
                 return family
-            trade_off = family.trade_off(goal, lowest)
+            trade_off = family.trade_off(request.goal, request.lowest)
             y = family.coefficients(trade_off)
             gradient = bidiagonal[k, k] * bidiagonal[k, k - 1] * abs(y[-1])
             if gradient <= tolerance * trade_off * np.linalg.norm(y):
