@@ -37,7 +37,7 @@ class Scene:
     history: Mapping[str, Array] = field(default_factory=dict)
     """Per iteration: `iteration`, `rms`, `trade_off`, and `survey_rms` with one column per survey."""
     uncertainty: Mapping[str, Array] = field(default_factory=dict)
-    """The arrays that `modem uncertainty` stores."""
+    """The arrays that `modem uncertainty` stores, and `regions`: a name for each `point_spread`."""
 
     def fits_of(self, *methods: str) -> list[Fit]:
         return [fit for fit in self.fits if fit.method in methods]

@@ -26,8 +26,8 @@ def export(
 ) -> str:
     """Write the scene's model or data in the format that `target` ends in, and return a sentence about it.
 
-    `origin` is the latitude and longitude of x = y = 0, for files that `modem prepare` did not make. `crs` names
-    the coordinates of a VTK file: by default the UTM zone of the origin, or 'local' for metres from it.
+    `origin` is the latitude and longitude of x = y = 0, for files that `modem prepare` did not make.
+    `crs` names the coordinates for VTK: by default the origin's UTM zone, or 'local' for metres from it.
     """
     suffix = target.suffix.lower()
     if suffix not in SUFFIXES:

@@ -66,7 +66,7 @@ def write_netcdf(path: Path, view: View, fields: Sequence[Field], frame: Frame |
 
 
 def _axes(view: View, rotation: float) -> list[tuple[str, dict[str, str]]]:
-    """The name and attributes of each of the view's axes. CF's X and Y are those of a map, not our x and y."""
+    """The name and attributes of each axis. CF's X and Y are those of a map, not our x and y."""
     attributes = [{"units": axis.unit, "axis": letter} for axis, letter in zip(view.axes, "XYZ", strict=True)]
     attributes[2]["positive"] = "down"
     names = [axis.name for axis in view.axes]

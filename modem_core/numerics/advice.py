@@ -91,8 +91,9 @@ class _Sites:
         worst = int(np.argmax(ratio))
         if ratio[worst] <= limit:
             return ""
+        thickness = self.grid.dz[self.layer[worst]]
         return (
-            f"the layer under site {self.names[worst]} is {length(self.grid.dz[self.layer[worst]])} thick, but "
+            f"the layer under site {self.names[worst]} is {length(thickness)} thick, but "
             f"the skin depth at {self.shortest[worst]:.3g} s is only {length(skin[worst])}; "
             f"make it {length(skin[worst] / 4)} or less"
         )

@@ -20,6 +20,7 @@ APPARENT, PHASE = "Apparent resistivity (Ωm)", "Phase (°)"
 IMPEDANCE_UNIT = "[V/m]/[T]"
 
 _FIELD_UNITS = {"[V/m]": "V/m", "[T]": "T"}
+_LEADING = ("Apparent", "Amplitude", "Phase (", "Phase,", "Resistivity")
 _THIRD_QUADRANT = ("ZYX", "PHSYX", "TM")
 
 
@@ -98,10 +99,13 @@ def curves(fit: Fit) -> Curves:
             for panel, name, log, *numbers in _shown(
                 kind, component, periods[own], observed, survey.errors[own], predicted
             ):
-                name += "" if period is None else f", {1 / period:.3g} Hz"
-                series.append(Series(panel, name, log, station[own], x[own], *numbers))
+                name = name if period is None else f"{name.split('_')[0]}, {1 / period:.5g} Hz"
+                one = Series(panel, name, log, station[own], x[own], *numbers)
+                series.append(_unwrapped(one) if panel == PHASE and joined and not by_period else one)
     names = [getattr(each, "name", "") or f"Source {number}" for number, each in enumerate(stations, 1)]
-    series.sort(key=lambda each: ("diagonal" in each.panel, each.panel not in (APPARENT, PHASE)))
+    series.sort(
+        key=lambda each: ("diagonal" in each.panel, not each.panel.startswith(_LEADING), not each.logarithmic)
+    )
     return Curves(names, stations, rms_by(fit, station, len(names)), x_label, by_period, joined, series)
 
 
@@ -146,6 +150,17 @@ def _by_offset(survey: Survey) -> tuple[list[Any], Array, Array, bool]:
     along = offsets * np.exp(-0.5j * np.angle(spread + 1e-6j * np.abs(spread)))[station]
     in_line = bool(np.abs(along.imag).max() <= 0.05 * np.abs(along.real).max())
     return stations, station, along.real if in_line else np.abs(offsets), in_line
+
+
+def _unwrapped(phases: Series) -> Series:
+    """Let phases run on past ±180°, outwards from the source. Predictions lead, as they have no noise."""
+    guide = np.where(np.isnan(phases.predicted), phases.observed, phases.predicted)
+    sides, turns = 2 * phases.station + (phases.x > 0), np.zeros(len(guide))
+    for side in np.unique(sides):
+        own = np.flatnonzero(sides == side)
+        own = own[np.argsort(np.abs(phases.x[own]))]
+        turns[own] = np.unwrap(guide[own], period=360) - guide[own]
+    return phases._replace(observed=phases.observed + turns, predicted=phases.predicted + turns)
 
 
 def _shown(

@@ -26,9 +26,9 @@ def north_up(right: Array, up: Array, rotation: float) -> tuple[Array, Array]:
 
 def map_panels(count: int, width: float, height: float) -> tuple[Figure, list[Any]]:
     """Panels for maps of this extent, about a page wide in all."""
-    shape = float(np.clip(height / width, 0.15, 2.0))
-    columns = min(count, 2 if shape < 0.6 or count == 4 else 3)
-    size = min(6.6 / columns, 4.2)
+    shape = float(np.clip(height / width, 0.15, 3.0))
+    columns = min(count, 2 if shape < 0.6 or count == 4 else 3 if shape < 1.7 else 6)
+    size = min(6.6 / columns, 4.2, 4.5 / shape)
     return style.panels(count, columns, (size, size * shape + 0.3), sharex=True, sharey=True)
 
 
@@ -89,14 +89,15 @@ def draw_section(axes: Any, view: View, cells: Array, cut: Cut, colours: Mapping
     axes.set(xlabel=view.label(along), ylabel=view.label(2))
     if not view.is_section:
         name, _, unit = view.label(held).partition(" (")
-        axes.set_title(f"{name} {round((low + high) / 2 / view.unit(held)[1], 2) + 0:g} {unit[:-1]}", pad=7)
+        place = f"{round((low + high) / 2 / view.unit(held)[1], 2) + 0:g}".replace("-", "−")
+        axes.set_title(f"{name} {place} {unit[:-1]}", pad=7)
     return image
 
 
 def section_shape(view: View, along: int) -> float:
     """Height over width: true to scale, unless that would be too flat or too tall to read."""
     width, height = (np.ptp(view.limits[axis]) for axis in (along, 2))
-    return 0.4 if view.is_spherical else float(np.clip(height / width, 0.3, 0.9))
+    return 0.4 if view.is_spherical else float(np.clip(height / width, 0.35, 0.9))
 
 
 def maps(view: View, cells: Array, layers: Sequence[int], colours: Mapping[str, Any], label: str) -> Figure:
@@ -113,7 +114,9 @@ def sections(view: View, cells: Array, cuts: Sequence[Cut], colours: Mapping[str
     """One panel per cut."""
     width = 6.0 if len(cuts) == 1 else 3.3
     height = width * max(section_shape(view, 1 - held) for held, _ in cuts)
-    figure, axes = style.panels(len(cuts), 2, (width, height + 0.5), sharey=True)
+    figure, axes = style.panels(
+        len(cuts), 2, (width, min(height, 3.4 if len(cuts) == 1 else 1.8) + 0.55), maps=False, sharey=True
+    )
     for each, cut in zip(axes, cuts, strict=True):
         image = draw_section(each, view, cells, cut, colours)
         each.set_ylabel(view.label(2) if each.get_subplotspec().is_first_col() else "")

@@ -101,13 +101,19 @@ class Pseudosections(Plot):
         phases = {"cmap": ListedColormap(style.palette()[::-1]), "norm": Normalize(0, 90), "rasterized": True}
         colours = {APPARENT: style.resistivity_colours(*limits), PHASE: phases}
 
-        figure, axes = style.panels(len(rows) * len(sides), len(sides), (3.2, 1.55), sharex=True, sharey=True)
+        figure, axes = style.panels(
+            len(rows) * len(sides), len(sides), (3.2, 1.55), maps=False, sharex=True, sharey=True
+        )
         walls = _walls(distances / size), np.exp(_walls(np.log(periods)))
         images = {}
         for index, each in enumerate(axes):
             (panel, name), side = rows[index // len(sides)], index % len(sides)
             images[panel] = each.pcolormesh(*walls, tables[panel, name][side][:, sites], **colours[panel])
-            each.set(title=f"{sides[side]} {name.replace('_', ' ')}", yscale="log", ylim=walls[1][[-1, 0]])
+            each.set(
+                title=f"{sides[side]} {name.removesuffix(' + 180°').replace('_', ' ')}",
+                yscale="log",
+                ylim=walls[1][[-1, 0]],
+            )
         cuts.label_outer(axes, f"{where} ({unit})", "Period (s)")
         for panel, image in images.items():
             own = [each for index, each in enumerate(axes) if rows[index // len(sides)][0] == panel]
@@ -157,7 +163,7 @@ class _Layout:
         wide = extent[1] < 0.6 * extent[0]
         cells = [(s, p) for p in chosen for s in sides] if wide else [(s, p) for s in sides for p in chosen]
         columns = len(sides) if wide else min(len(chosen), 4)
-        width = min(6.6 / columns, 4.5)
+        width = min(6.6 / columns, 4.5, 3.2 * extent[0] / extent[1] + 0.3)
         height = width * min(extent[1] / extent[0], 2) + 0.3
         self.figure, self.axes = style.panels(len(cells), columns, (width, height), sharex=True, sharey=True)
         self.panels = [(axes, *cell) for axes, cell in zip(self.axes, cells, strict=True)]
@@ -218,14 +224,11 @@ class InductionArrows(SiteMap):
     """Real and imaginary induction arrows, reversed so that real ones point to conductors (Parkinson)."""
 
     name = "induction-arrows"
-    needs = ({"TX", "TY"}, {"Ty"})
+    needs = ({"TX", "TY"},)
 
     def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
         for label, fit, layout in self.surveys(scene):
-            table = _table(fit, ("TX", "TY", "Ty"))
-            # 2-D files hold minus the tipper across strike, and there is none along it.
-            in_2d = np.isfinite(table[..., 2])
-            tx, ty = np.where(in_2d, 0, table[..., 0]), np.where(in_2d, -table[..., 2], table[..., 1])
+            tx, ty = np.moveaxis(_table(fit, ("TX", "TY")), -1, 0)
             key = float(f"{np.nanpercentile(np.hypot(np.abs(tx[0]), np.abs(ty[0])), 92):.1g}") or 0.1
             size = {
                 "angles": "xy",

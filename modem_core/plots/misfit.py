@@ -38,7 +38,7 @@ class Convergence(Plot):
         from matplotlib.ticker import MaxNLocator
 
         history = scene.history
-        figure, (misfit, trade_off) = style.panels(2, size=(3.0, 2.0))
+        figure, (misfit, trade_off) = style.panels(2, size=(3.0, 2.0), maps=False)
         misfit.plot(history["iteration"], history["rms"], ".-", color="black", markersize=3, label="All data")
         if len(scene.fits) > 1:
             for number, (fit, rms) in enumerate(zip(scene.fits, history["survey_rms"].T, strict=True), 1):

@@ -37,7 +37,7 @@ class ModelPlot(Plot):
         return style.resistivity_colours(*sorted(self.limits or style.resistivity_range(*shown)))
 
     def fields(self, view: View) -> Iterator[tuple[str, Array, dict[str, Any], str]]:
-        """For each direction of resistivity: a label, oriented values, their common colours, and a caption."""
+        """For each direction of resistivity: a label, oriented values, common colours and a caption."""
         cells = {name: _resistivity(view, name) for name in conductivities(view.model)}
         colours = self.colours(*(each[view.crop] for each in cells.values()))
         for name, each in cells.items():
@@ -138,4 +138,6 @@ class Comparison(ModelPlot):
         for each in axes[:, 1]:
             each.set_ylabel("")
         style.colour_bar(figure, image, axes, resistivity_label(name))
+        for each in axes[0]:
+            each.set_anchor("C")
         return figure

@@ -28,9 +28,8 @@ def choose_plots(
     known = {key for each in classes for key in each.model_fields}
     for key in options:
         if key not in known:
-            raise InputError(
-                f"no plot has the option '{key}'{suggest(key, known)}; known: {', '.join(sorted(known)) or 'none'}"
-            )
+            listed = ", ".join(sorted(known)) or "none"
+            raise InputError(f"no plot has the option '{key}'{suggest(key, known)}; known: {listed}")
     plots = [_configured(each, options) for each in classes]
     idle = [plot.name for plot in plots if not plot.applies(scene)]
     if names and idle:

@@ -29,11 +29,12 @@ def scene_of(record: RunRecord) -> Scene:
     predicted = [survey.values for survey in record.predicted()]
     columns = zip(record.history[0]._fields, zip(*record.history, strict=True), strict=True)
     result = record.result("uncertainty")
+    regions = [each["name"] for each in result.attributes.get("bounds", ())] if result else []
     return Scene(
         record.model(),
         [Fit(*each) for each in zip(methods, record.surveys, predicted, strict=True)],
         history={name: np.array(column) for name, column in columns},
-        uncertainty=result.arrays if result else {},
+        uncertainty={**result.arrays, "regions": np.array(regions)} if result else {},
     )
 
 
@@ -118,7 +119,7 @@ def _read_like(path: Path, scene: Scene) -> Model:
 
 
 def _matched(observed: Survey, predicted: Survey) -> Any:
-    """The predicted values in the order of the observed ones. Other programs reorder rows and round periods."""
+    """Predicted values in the order of the observed ones. Other programs reorder rows and round periods."""
 
     def keys(survey: Survey) -> list[tuple[Any, ...]]:
         sources = [

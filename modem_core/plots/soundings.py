@@ -106,7 +106,7 @@ def _draw_row(row: Sequence[Any], shown: Curves, panel: str, stations: Sequence[
                 *line, "-" if shown.joined and len(x) > 1 else "+", color=colour, markersize=3.5, zorder=3
             )
 
-    row[0].set(ylabel=panel, yscale="log" if logarithmic else "linear")
+    row[0].set(ylabel=panel.replace(", ", ",\n"), yscale="log" if logarithmic else "linear")
     if seen.size:
         least = 1.0 if logarithmic else 40.0 if "°" in panel else 0.2 * ("Tipper" in panel)
         half = max(0.6 * np.ptp(seen), least / 2) or abs(seen[0]) or 1.0

@@ -66,14 +66,19 @@ def styled() -> Iterator[None]:
 
 
 def panels(
-    count: int, columns: int = 3, size: tuple[float, float] = (2.4, 2.2), **shared: Any
+    count: int, columns: int = 3, size: tuple[float, float] = (2.4, 2.2), *, maps: bool = True, **shared: Any
 ) -> tuple[Figure, list[Any]]:
-    """Return a figure and its `count` axes, row by row, each `size` inches. `shared` goes to `subplots`."""
+    """Return a figure and its `count` axes, row by row, each `size` inches. `shared` goes to `subplots`.
+
+    With `maps`, the gaps that a fixed aspect leaves between panels are closed.
+    """
     from matplotlib.figure import Figure
 
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure((size[0] * columns + 0.6, size[1] * rows + 0.4), layout="compressed")
+    figure = Figure(
+        (size[0] * columns + 0.6, size[1] * rows + 0.4), layout="compressed" if maps else "constrained"
+    )
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
     for index in range(count, len(axes)):
         axes[index].remove()

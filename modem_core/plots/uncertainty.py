@@ -62,16 +62,20 @@ class Uncertainty(Plot):
             yield f"{label}-sections", cuts.sections(view, cells, cuts.usual_cuts(view), colours, caption)
         if len(stored.get("eigenvalues", ())):
             yield "spectrum", _spectrum(stored["eigenvalues"])
-        for name, draw in (("samples", _samples), ("point_spread", _point_spreads)):
-            if name in stored and len(stored[name]) and stored[name].shape[1:] == scene.model.grid.shape:
-                yield name.replace("_", "-"), draw(view, stored[name])
+        if "samples" in stored:
+            yield "samples", _samples(view, stored["samples"])
+        if "point_spread" in stored:
+            yield "point-spread", _point_spreads(view, stored["point_spread"], stored["regions"])
 
 
 def _spectrum(eigenvalues: Array) -> Figure:
     figure, (axes,) = style.panels(1, size=(3.2, 2.2))
-    axes.semilogy(np.arange(1, len(eigenvalues) + 1), np.sort(eigenvalues)[::-1], ".-", markersize=2.5)
+    ranked = eigenvalues[np.argsort(-np.abs(eigenvalues))]
+    for label, sign in (("Positive", 1), ("Negative", -1)):
+        if (own := np.flatnonzero(sign * ranked > 0)).size:
+            axes.semilogy(own + 1, sign * ranked[own], ".", markersize=3, label=label)
     axes.axhline(1, color="0.4", linewidth=0.7, linestyle="--", label="Data and prior weigh alike")
-    axes.set(xlabel="Number", ylabel="Eigenvalue of the whitened Hessian")
+    axes.set(xlabel="Number", ylabel="Eigenvalue, data over prior")
     axes.legend()
     return figure
 
@@ -80,32 +84,32 @@ def _stack(
     view: View, shown: list[tuple[str, Array, cuts.Cut]], colours: dict[str, Any], label: str
 ) -> Figure:
     height = 3.3 * cuts.section_shape(view, 1 - shown[0][2][0]) + 0.5
-    figure, axes = style.panels(len(shown), 2, (3.3, height), sharex=True, sharey=True)
+    figure, axes = style.panels(len(shown), 2, (3.3, height), maps=False, sharex=True, sharey=True)
     for each, (title, cells, cut) in zip(axes, shown, strict=True):
         image = cuts.draw_section(each, view, cells, cut, colours)
-        each.set_title(": ".join(filter(None, (title, each.get_title()))), pad=7)
+        each.set_title(": ".join(filter(None, (title, each.get_title()))), pad=7, parse_math=False)
     cuts.label_outer(axes, axes[0].get_xlabel(), axes[0].get_ylabel())
     style.colour_bar(figure, image, axes, label)
     return figure
 
 
 def _samples(view: View, samples: Array) -> Figure:
-    """The samples are conductivities."""
+    """The samples are ln σ."""
     along = cuts.usual_cuts(view)
     cut = along[2 if len(along) > 2 else 0]
-    cells = [view.oriented(style.resistivity(sample)) for sample in samples[:6]]
+    cells = [view.oriented(style.resistivity(np.exp(sample))) for sample in samples[:6]]
     colours = style.resistivity_colours(*style.resistivity_range(*(each[view.crop] for each in cells)))
     return _stack(
         view, [(f"Sample {n}", each, cut) for n, each in enumerate(cells, 1)], colours, style.RESISTIVITY
     )
 
 
-def _point_spreads(view: View, spreads: Array) -> Figure:
+def _point_spreads(view: View, spreads: Array, names: Array) -> Figure:
     from matplotlib.colors import Normalize
 
     shown = []
-    for number, spread in enumerate(map(view.oriented, spreads[:6]), 1):
+    for name, spread in zip(names, map(view.oriented, spreads), strict=True):
         peak = np.unravel_index(np.argmax(np.abs(spread)), spread.shape)
-        shown.append((f"Point {number}", spread / (abs(spread[peak]) or 1), (1, int(peak[1]))))
+        shown.append((str(name), spread / (abs(spread[peak]) or 1), (1, int(peak[1]))))
     colours = {"cmap": "RdBu_r", "norm": Normalize(-1, 1), "rasterized": True}
     return _stack(view, shown, colours, "Point spread over its peak")

@@ -54,14 +54,15 @@ def build_earth(
     else:
         ground = np.zeros((len(walls_x) - 1, len(walls_y) - 1))
         frame = replace(frame, elevation=round(float(heights.mean()), 1))
-        tell(
-            f"Ground: flat, for want of an elevation file; the sites are at {heights.min():.0f} to {heights.max():.0f} m"
-        )
+        span = f"{heights.min():.0f} to {heights.max():.0f} m"
+        tell(f"Ground: flat, as no elevation file is given; the sites are at {span}")
     has_sea = settings.sea and ground.max() > 0
     near = ground[tuple(slice(max(each.min() - 3, 0), each.max() + 4) for each in columns)]
     top = min(near.min(), 0) if has_sea else near.min()
     anchor = 0.0 if has_sea else float(np.round(ground[columns].min()))
     first = min(shallow / (8 if is_2d else 5), width)
+    if relief := np.ptp(near):
+        first = min(first, max(relief / 12, first / 4))
     walls_z = mesh.vertical_walls(ground[columns], top, first, 3 * deep, 1.12 if is_2d else 1.2, anchor)
 
     centres = (walls_z[:-1] + walls_z[1:]) / 2
@@ -72,10 +73,11 @@ def build_earth(
         [masks == AIR, masks == OCEAN], [AIR_CONDUCTIVITY, 1 / SEA_RESISTIVITY], 1 / resistivity
     )
     if settings.elevation:
+        air, sea = np.sum(masks == AIR), np.sum(masks == OCEAN)
         marine = int(np.sum((masks[columns] == OCEAN).any(axis=1)))
         tell(
-            f"Ground: {np.sum(masks == AIR)} cells of air and {np.sum(masks == OCEAN)} of sea "
-            f"({SEA_RESISTIVITY} Ωm), all held fixed; {len(z) - marine} sites on land and {marine} on the sea floor"
+            f"Ground: {air} cells of air and {sea} of {SEA_RESISTIVITY} Ωm sea, "
+            f"all fixed; {len(z) - marine} sites on land and {marine} on the sea floor"
         )
 
     corner = np.array([walls_x[0], walls_y[0], walls_z[0]])
@@ -87,7 +89,8 @@ def build_earth(
     grid = TensorGrid(dx, dy, dz, tuple(corner.round(3)), frame.rotation)
     tell(
         f"Grid: {' × '.join(map(str, grid.shape[is_2d:]))} cells, {length(width)} wide among the sites and "
-        f"padded by {length(y.min() - walls_y[0])}; layers from {length(dz.min())} thick down to {length(dz.sum())}"
+        f"padded by {length(y.min() - walls_y[0])}; "
+        f"layers from {length(dz.min())} thick down to {length(dz.sum())}"
     )
     return Earth(Model(grid, {"conductivity": conductivity}), masks, places.round(3), frame)
 
@@ -122,15 +125,15 @@ def _under_sites(elevation: Elevation, soundings: Sequence[Sounding], tell: Call
     ]
     if outside:
         raise InputError(
-            f"it does not reach the sites {', '.join(outside[:6])}{' …' * (len(outside) > 6)}; its columns must "
-            "be longitude, latitude and height, unless --elevation-crs names other coordinates",
+            f"it does not reach the sites {', '.join(outside[:6])}{' …' * (len(outside) > 6)}; it must "
+            "hold longitude, latitude and height, unless --elevation-crs names other coordinates",
             elevation.path,
         )
     heights = elevation.at(latitudes, longitudes)
     for sounding, height in zip(soundings, heights, strict=True):
         if sounding.elevation and abs(sounding.elevation - height) > 100:
             tell(
-                f"site {sounding.name} is moved from {sounding.elevation:.0f} m to the ground at {height:.0f} m"
+                f"site {sounding.name} moves from {sounding.elevation:.0f} m to the ground at {height:.0f} m"
             )
     return heights
 

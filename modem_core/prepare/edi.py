@@ -134,10 +134,11 @@ def _transfer_functions(blocks: list[_Block], empty: float, layout: float) -> tu
     polar = not any(re.fullmatch(r"Z..R", name) for name in columns)
     if polar:
         columns |= _from_polar(columns)
-    # The library needs two frequencies, and turns rising ones round without their angles: number them instead.
+    # Frequencies are only numbered: the library needs two, and turns rising ones round without their angles.
     section = [">=MTSECT\nSECTID=site\n", f">FREQ\n{_row(np.arange(len(frequencies) + 1, 0, -1))}"]
     for name, numbers in columns.items():
         if re.match(r"[ZT][XY]", name):
+            numbers = np.maximum(numbers, 0) if name.endswith("VAR") else numbers
             label = name if name[0] == "Z" else f"{name.replace('.', '')}.EXP"
             section.append(f">{label}\n{_row(np.r_[numbers, 0])}")
     values, errors = (each[:-1] for each in _arrays(_through_library("\n".join(section))))

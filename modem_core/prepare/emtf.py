@@ -80,7 +80,7 @@ def _data(root: ElementTree.Element) -> tuple[Array, Array, Array]:
         data.read_block(block, index)
 
     values = np.concatenate([data.z, data.t], axis=1)
-    errors = np.sqrt(np.abs(np.concatenate([data.z_var, data.t_var], axis=1)))
+    errors = np.sqrt(np.maximum(np.concatenate([data.z_var, data.t_var], axis=1), 0))
     values[np.abs(values) > 1e30], errors[errors > 1e15] = np.nan, 0
     scale = np.array([_UNITS[units.pop()] if units else 1.0] * 2 + [1.0])[:, None]
     return np.array([float(period.attrib["value"]) for period in periods]), values * scale, errors * scale

@@ -19,7 +19,7 @@ _PATTERN = re.compile(re.sub(r"\{.*?\}", r"(-?\\d+\\.?\\d*)", _WORDS))
 
 @dataclass(frozen=True)
 class Frame:
-    """A transverse Mercator projection of WGS 84 about a centre, with turned axes. It has no zones to cross."""
+    """A transverse Mercator projection of WGS 84 about a centre, with turned axes and no zones to cross."""
 
     latitude: float
     longitude: float

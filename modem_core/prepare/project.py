@@ -104,9 +104,8 @@ def prepare(
 
     soundings = read_folder(source, note)
     frame = Frame.about(*_places(soundings))
-    decide(
-        f"Sites: {len(soundings)}, projected about latitude {frame.latitude:.4f}°, longitude {frame.longitude:.4f}°"
-    )
+    centre = f"latitude {frame.latitude:.4f}°, longitude {frame.longitude:.4f}°"
+    decide(f"Sites: {len(soundings)}, projected about {centre}")
     _refuse_strays(soundings, frame, source)
     periods = choose_periods(soundings, settings)
     decide(f"Periods: {len(periods)} from {periods[0]:.4g} to {periods[-1]:.4g} s")
@@ -114,9 +113,7 @@ def prepare(
     frame = frame.turned(_rotation(soundings, frame, periods, settings, decide))
     azimuths = frame.azimuths(*_places(soundings))
     turn = np.abs(azimuths - frame.rotation).max()
-    decide(
-        f"Axes: x points {frame.rotation:g}° east of north; grid convergence turns data by up to {turn:.2f}° more"
-    )
+    decide(f"Axes: x points {frame.rotation:g}° east of north; grid convergence adds up to {turn:.2f}°")
     size = "the off-diagonal |Z| of each row" if settings.floor_of == "row" else "√|Zxy Zyx|"
     decide(f"Error floors: {100 * settings.floor:g} % of {size}; {settings.tipper_floor:g} for the tipper")
 
@@ -141,7 +138,7 @@ def prepare(
     if method.name == "mt2d":
         write_covariance_2d(folder / "model.cov", CovarianceFile.uniform(earth.masks, 0.1, 10))
     else:
-        write_covariance(folder / "model.cov", CovarianceFile.uniform(earth.masks, 0.3, 2))
+        write_covariance(folder / "model.cov", CovarianceFile.uniform(earth.masks, 0.3, 1))
     write_text(folder / "prepare.log", "\n".join(log) + "\n")
     text = _RUN_FILE.format(
         decisions="\n".join(decisions),

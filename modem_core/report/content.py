@@ -32,6 +32,7 @@ def content(record: RunRecord) -> dict[str, Any]:
         "model": _model(scene, view),
         "surveys": [_survey(fit, view) for fit in scene.fits],
         "history": {name: _packed(column.T) for name, column in scene.history.items()},
+        "uncertainty": _uncertainty(record),
         "runFile": record.run_file,
         "settings": [
             (name, json.dumps(table, ensure_ascii=False)) for name, table in record.settings.items()
@@ -68,6 +69,29 @@ def _facts(record: RunRecord, scene: Scene) -> list[tuple[str, str]]:
         ("Cells", " × ".join(map(str, record.prior.grid.shape))),
         ("Started", record.started[:16].replace("T", " ")),
     ]
+
+
+def _uncertainty(record: RunRecord) -> dict[str, Any] | None:
+    if (result := record.result("uncertainty")) is None:
+        return None
+    found = result.attributes
+    return {
+        "summary": (
+            f"The data decide {found['degrees_of_freedom']:.1f} degrees of freedom. Rank {found['rank']} holds "
+            f"{found['share']:.1%} of the Hessian's trace. The error bars are local: they hold only near this "
+            f"model, for this prior and a trade-off of {found['trade_off']:.3g}. Very different models may fit "
+            "as well."
+        ),
+        "warnings": [f"{sentence[0].upper()}{sentence[1:]}." for sentence in found["warnings"]],
+        "regions": [
+            (
+                each["name"],
+                f"{each['resistivity']:.3g} Ωm, between {each['conductive']['resistivity']:.3g} and "
+                f"{each['resistive']['resistivity']:.3g}",
+            )
+            for each in found["bounds"]
+        ],
+    }
 
 
 def _model(scene: Scene, view: View) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Putting the page together. It draws itself from embedded numbers, so that a run need not import matplotlib."""
+"""The page draws itself from embedded numbers, so that a run need not import matplotlib."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from pathlib import Path
 from string import Template
 
 from modem_core.files import write_text
+from modem_core.plots.saving import choose_plots, save_figures
+from modem_core.plots.scene import scene_of
 from modem_core.report.content import content
 from modem_core.storage import read_run
 
@@ -31,3 +33,12 @@ def write_report(folder: str | PathLike[str], target: str | PathLike[str] | None
     path = Path(target) if target else record.folder / "report.html"
     write_text(path, page)
     return path
+
+
+def show_uncertainty(folder: Path) -> list[Path]:
+    """Draw the error bars that a run holds into its folder `figures`, and renew its report."""
+    scene = scene_of(read_run(folder))
+    return [
+        *save_figures(scene, choose_plots(scene, ["uncertainty"]), folder / "figures"),
+        write_report(folder),
+    ]

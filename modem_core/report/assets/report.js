@@ -36,12 +36,21 @@ function fillText(data) {
     html(fact, "dd", value);
   }
   Object.assign(byId("run-file"), { textContent: data.runFile, hidden: !data.runFile });
-  for (const id of ["settings", "versions"]) {
-    for (const [name, value] of data[id]) {
-      const row = html(byId(id), "tr");
-      html(row, "th", name);
-      html(row, "td", value);
-    }
+  fillTable("settings", data.settings);
+  fillTable("versions", data.versions);
+
+  byId("uncertainty").hidden = !data.uncertainty;
+  if (!data.uncertainty) return;
+  byId("summary").textContent = data.uncertainty.summary;
+  fillTable("regions", data.uncertainty.regions);
+  for (const sentence of data.uncertainty.warnings) html(byId("warnings"), "li", sentence);
+}
+
+function fillTable(id, rows) {
+  for (const [name, value] of rows) {
+    const row = html(byId(id), "tr");
+    html(row, "th", name);
+    html(row, "td", value);
   }
 }
 
