@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,12 @@ from modem_core.maps import Linearisation, Map
 class FieldWorker:
     """Runs the functions of `jobs`."""
 
-    def __init__(self, prior: Model, datasets: Sequence[Dataset]) -> None:
-        pairs = [(system, each.solver) for each in datasets for system in each.discretise(prior)[0]]
+    def __init__(
+        self, prior: Model, datasets: Sequence[Dataset], built: Sequence[Sequence[System]] | None = None
+    ) -> None:
+        """`built` are the systems of each dataset, if this process has them already."""
+        built = built or [each.discretise(prior)[0] for each in datasets]
+        pairs = [(system, each.solver) for each, own in zip(datasets, built, strict=True) for system in own]
         self.systems: list[System] = [system for system, _ in pairs]
         self.solvers: list[Solver] = [solver for _, solver in pairs]
         self.fields = FieldStore()
@@ -80,6 +85,21 @@ class FieldWorker:
     def release(self, index: int) -> None:
         """Free the factors of one system."""
         self._inverses.pop(index, None)
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    """Makes a `FieldWorker`. Systems cannot be pickled, so in another process it builds its own."""
+
+    prior: Model
+    datasets: Sequence[Dataset]
+    built: Sequence[Sequence[System]] | None = None
+
+    def __call__(self) -> FieldWorker:
+        return FieldWorker(self.prior, self.datasets, self.built)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Blueprint, (self.prior, self.datasets)
 
 
 # Jobs with which a scheduler looks after its workers.
