@@ -1,5 +1,8 @@
 """Hessians and error bars, against dense algebra."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -138,3 +141,10 @@ def test_truncated_newton_gets_past_negative_curvature_to_the_minimum(tmp_path):
     newton = toy_run(noise=0.03, search=search, output={"folder": tmp_path / "newton", "observers": []})
     result = modem_core.invert(newton, rough=run.rough(start))
     assert result.model.conductivity == pytest.approx(model.conductivity, rel=1e-3)
+
+
+def test_intervals_cover_truths_drawn_from_the_prior():
+    benchmark = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "intervals.py"))
+    everywhere, informed, _ = benchmark["coverage"](6)
+    assert 0.9 < everywhere < 0.98
+    assert 0.88 < informed < 0.99

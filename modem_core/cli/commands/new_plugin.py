@@ -16,6 +16,4 @@ def command(
     from modem_core.scaffold import write_plugin
 
     write_plugin(name, folder, kind.value)
-    print(
-        f'wrote the plugin; install and test it with: pip install -e "{folder.absolute()}[test]" && pytest "{folder}"'
-    )
+    print(f'wrote the plugin; now run: pip install -e "{folder.absolute()}[test]" && pytest "{folder}"')

@@ -5,8 +5,9 @@ import pytest
 from mt3d_cases import ROUGH_SITES, TYPES, make_run, rough_earth, template
 
 import modem_core
+import modem_mt3d
 from modem_core.runs.checks import order
-from modem_core.testing import check_derivatives
+from modem_core.testing import check_derivatives, check_plugin, check_run
 
 
 def noisy_run(types, **options):
@@ -60,3 +61,8 @@ def test_multigrid_gives_the_direct_solvers_data_and_gradient(conventions):
             results.append((point.residual, point.gradient()))
     for exact, iterated in zip(*results, strict=True):
         assert np.linalg.norm(iterated - exact) < 1e-6 * np.linalg.norm(exact)
+
+
+def test_the_plugin_conforms():
+    check_plugin(modem_mt3d)
+    check_run(noisy_run(["Full_Impedance", "Remote_Vertical_Components"], solver="multigrid"))
