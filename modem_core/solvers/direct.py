@@ -20,15 +20,19 @@ class Direct(Solver):
 
 
 class Factors:
-    """The LU factors of a sparse matrix whose pattern is symmetric, or nearly so."""
+    """The LU factors of a sparse matrix whose pattern is symmetric, or nearly so.
 
-    def __init__(self, matrix: Any) -> None:
+    `tuning` goes to `splu`.
+    """
+
+    def __init__(self, matrix: Any, **tuning: Any) -> None:
+        tuning.setdefault("permc_spec", "MMD_AT_PLUS_A")
         try:
             self._lu = scipy.sparse.linalg.splu(
                 scipy.sparse.csc_array(matrix, dtype=complex),
-                permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.001,
                 options={"SymmetricMode": True},
+                **tuning,
             )
         except RuntimeError as error:
             raise SolveError(f"the direct solver failed: {error}") from error

@@ -9,10 +9,10 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from modem_core.contracts import Array, Inverse, Operator, Solution, Solver
+from modem_core.contracts import Array, Coupling, Inverse, Operator, Solution, Solver
 from modem_core.errors import InputError
 from modem_core.numerics.staggered import CurlCurl, Mesh
-from modem_core.solvers.direct import Factors
+from modem_core.solvers.walls import Walls
 
 # Slack never loosens a tolerance beyond this, where the error estimate stops being one.
 _LOOSEST = 0.03
@@ -45,24 +45,18 @@ class _BlockInverse:
 
     def __init__(self, options: Multigrid, operator: Operator, structure: CurlCurl) -> None:
         self._options, self._operator, self._structure = options, operator, structure
-        self._walls = None if structure.walls is None else Factors(self._wall_matrix())
+        self._walls = None if structure.walls is None else Walls(structure, self._mass())
         self._token = object()
 
     def solve(self, rhs: Array, *, transpose: bool, guess: Array | None, slack: float) -> Solution:
-        structure, walls = self._structure, self._walls
-        rhs = np.require(rhs, complex, ["C", "W"])
-        on_walls = rhs[:, structure.boundary]
-        if walls and not transpose:
-            on_walls = walls.solve(on_walls).fields
-            for row, values in zip(rhs, on_walls, strict=True):
-                row -= structure.inflow @ values
-
+        rhs, boundary = np.require(rhs, complex, ["C", "W"]), self._structure.boundary
+        on_walls = rhs[:, boundary]
+        if self._walls and not transpose:
+            on_walls = self._walls.solve_and_eliminate(on_walls, rhs)
         iterations = self._solve_interior(rhs, guess, slack)
-
-        if walls and transpose:
-            on_walls -= [structure.inflow.T @ row for row in rhs]
-            on_walls = walls.solve(on_walls, transpose=True).fields
-        rhs[:, structure.boundary] = on_walls
+        if self._walls and transpose:
+            on_walls = self._walls.solve_transposed(on_walls, rhs)
+        rhs[:, boundary] = on_walls
         return Solution(rhs, iterations)
 
     def _solve_interior(self, rhs: Array, guess: Array | None, slack: float) -> int:
@@ -81,26 +75,37 @@ class _BlockInverse:
             )
         return int(solution.iterations.sum())
 
-    def _terms(self) -> Any:
-        return zip(self._operator.system.couplings, self._operator.coefficients, strict=True)
-
     def _mass(self) -> Array:
+        """The diagonal that the couplings add to S0."""
         mass = np.zeros(self._structure.mesh.n_edges, complex)
-        for coupling, coefficient in self._terms():
+        for coupling, coefficient in zip(
+            self._operator.system.couplings, self._operator.coefficients, strict=True
+        ):
             if np.isscalar(coupling.left) and np.isscalar(coupling.right):
-                mass += (coupling.left * coupling.right) * coefficient
+                mass += np.multiply(coupling.left, coupling.right) * coefficient
             else:
-                mass += coupling.matrix(coefficient).diagonal()
+                entries = _diagonal_map(coupling, len(coefficient))
+                np.add.at(mass, entries.row, entries.data * coefficient[entries.col])
         return mass
 
-    def _wall_matrix(self) -> Any:
-        boundary, matrix = self._structure.boundary, self._structure.walls
-        for coupling, coefficient in self._terms():
-            if np.isscalar(coupling.left) and np.isscalar(coupling.right):
-                matrix = matrix + coupling.matrix(coefficient[boundary])
-            else:
-                matrix = matrix + scipy.sparse.csr_array(coupling.matrix(coefficient))[boundary][:, boundary]
-        return matrix
+
+_DIAGONAL_MAPS: WeakKeyDictionary[Coupling, Any] = WeakKeyDictionary()
+
+
+def _diagonal_map(coupling: Coupling, size: int) -> Any:
+    """The sparse matrix from π to the diagonal of U diag(π) V."""
+    if coupling not in _DIAGONAL_MAPS:
+        left, right = (
+            scipy.sparse.csc_array(part * scipy.sparse.eye_array(size) if np.isscalar(part) else part)
+            for part in (coupling.left, coupling.right if np.isscalar(coupling.right) else coupling.right.T)
+        )
+        rows, columns = (abs(left) @ abs(right).T).nonzero()
+        if np.any(rows != columns):
+            raise InputError(
+                "the solver 'multigrid' needs a diagonal conductivity; choose 'direct' in [solver]"
+            )
+        _DIAGONAL_MAPS[coupling] = left.multiply(right).tocoo()
+    return _DIAGONAL_MAPS[coupling]
 
 
 class _WorkSpace:

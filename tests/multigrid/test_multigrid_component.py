@@ -61,6 +61,13 @@ def test_slack_saves_iterations_and_the_limit_is_an_error():
         solve(Multigrid(tolerance=1e-9, max_iterations=2).prepare(operator), rhs)
 
 
+def test_a_coupling_between_edges_is_refused():
+    structure, mixing = CurlCurl(MESH), sp.eye_array(MESH.n_edges, k=1, format="csr")
+    system = System("test", None, [Coupling(None, mixing)], 1, None, None, [], structure=structure)
+    with pytest.raises(InputError, match="needs a diagonal conductivity"):
+        solve(Multigrid().prepare(Operator(system, [np.ones(MESH.n_edges)])), np.ones((1, MESH.n_edges)))
+
+
 def test_a_system_without_a_mesh_is_refused():
     with pytest.raises(InputError, match="needs a 3-D rectangular mesh"):
         Multigrid().prepare(Operator(System("test", None, [], 1, None, None, []), []))
