@@ -79,7 +79,7 @@ class Header:
         units = notes.get(f"{kind.name}.units", "[mV/km]/[nT]" if kind.unit == "[V/m]/[T]" else kind.unit)
         minus = notes.get(f"{kind.name}.sign") == "-"
         return cls(
-            kind, notes.get("comment") or cls.comment, minus, units, angle, notes.get("origin", cls.origin)
+            kind, notes.get("comment", cls.comment), minus, units, angle, notes.get("origin", cls.origin)
         )
 
     def text(self, columns: str, transmitters: int, receivers: int, source: str = "") -> str:

@@ -50,6 +50,7 @@ class ResistivityFormat(ModelFormat):
     def _values(self, text: TextFile, count: int, run: int, scale: str) -> Array:
         """Take resistivities, in rows of `run`, and return conductivities in the file's order."""
         values = text.numbers(count, "the resistivities", run=run)
+        text.check_last_number()
         if scale == "LINEAR":
             cause = "a resistivity is not positive; logarithms need LOGE or LOG10 in the header"
             text.require(values > 1e-300, cause)

@@ -70,7 +70,11 @@ def read_rows(text: TextFile, header: Header, lines: Sequence[int], sites: dict[
         (table[:, -1] >= 0, "the error must not be negative"),
     ):
         if not good.all():
-            raise text.fault(cause, lines[np.argmin(good)])
+            at = int(np.argmin(good))
+            datum = (
+                f"{list(sites)[receiver[at]].name}, {kind.components[component[at]]} at {table[at, 0]:g} s"
+            )
+            raise text.fault(f"site {datum}: {cause}", lines[at])
     return Rows(table[:, 0], np.array(receiver), np.array(component), table[:, 1:])
 
 

@@ -51,6 +51,8 @@ _EMPTY_FIELD = re.compile(r"[,;]\s*[,;]")
 _BARE_EXPONENT = re.compile(r"([+-]?\d\.\d{4,})([+-]\d{3})")
 _BEFORE_SIGN = re.compile(r"(?<=[\d.])(?=[+-][\d.])")
 _AFTER_EXPONENT = re.compile(r"(?<=[EeDd][+-]\d\d)(?=\d\.)")
+_WHOLE_E = re.compile(r"-?\d\.\d+E[+-]\d\d")
+_BROKEN_E = re.compile(r"-?\d(\.\d*(E[+-]\d)?)?")
 _REPEAT = re.compile(r"(\d{1,12})\*(.+)")
 
 
@@ -96,6 +98,7 @@ class TextFile:
         if "\r" in text:
             text = re.sub(r"\r\r\n|\r\n?", "\n", text)
         self.lines = text.removesuffix("\n").split("\n")
+        self._unfinished = not text[-1:].isspace()
         self.line = 0
         """The number of the last line that was taken. Set it to skip lines unread, or to go back."""
         self._ends: list[int] = []
@@ -183,6 +186,13 @@ class TextFile:
         self.line = (
             box if box > 1 and self.lines[box - 1].lstrip(' "')[0] == "+" else min(lines, len(self.lines))
         )
+
+    def check_last_number(self) -> None:
+        """Refuse a file that breaks off at the cursor, within a number in E format like those before it."""
+        if self._unfinished and self.line == len(self.lines):
+            *before, last = " ".join(self.lines[-3:]).upper().split()[-3:]
+            if len(before) == 2 and all(map(_WHOLE_E.fullmatch, before)) and _BROKEN_E.fullmatch(last):
+                raise self.fault(f"the file is cut short within its last number, {shown(last)}")
 
     def at_end(self) -> bool:
         """Whether only blank lines and comments remain."""

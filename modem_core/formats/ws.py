@@ -56,7 +56,7 @@ class WsModel(ResistivityFormat):
         given = set(model.properties)
         word = "TRIAXIAL" if "conductivity_y" in given else "VTI" if "conductivity_z" in given else ""
         scale = self._scale(model)
-        comment = " ".join(model.notes.get("comment", "").split()) or "3-D resistivity model"
+        comment = " ".join(model.notes.get("comment", "3-D resistivity model").split())
 
         parts = [f"# {comment}\n", "{} {} {} 0 {} {}".format(*grid.shape, scale, word).rstrip() + "\n"]
         parts += [" ".join(map(exact, widths)) + "\n" for widths in grid.widths]

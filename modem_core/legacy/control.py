@@ -78,10 +78,13 @@ def read_inversion_control(path: Path, decimal: str | None = None) -> InversionC
 
 def read_forward_control(path: Path, decimal: str | None = None) -> ForwardControl:
     text, entries = _entries(path, decimal, column=49)
-    entries = [entry for entry in entries if "#" not in entry.label]
     tolerances, air, position = [], None, 0
     while entries:
-        entry, position = entries.pop(0), position + 1
+        entry = entries.pop(0)
+        if "#" in entry.label:
+            position += position == 6  # That is how the seventh line is turned off.
+            continue
+        position += 1
         label, value = entry.label.lower(), " ".join(entry.value.lower().split())
         numeric = to_number("".join(value.replace(",", " ").split()[:1])) is not None
 
@@ -99,9 +102,11 @@ def read_forward_control(path: Path, decimal: str | None = None) -> ForwardContr
             position == 7 and not numeric and not any(map(label.count, ("air", "solver")))
         ):
             _refuse_nesting(text, entry)
+        elif value.upper() in _KRYLOV:
+            continue
         elif "divergence" in label or position <= 6:
             _numbers(text, entry, "a setting of ModEM's divergence correction")
-        elif value.upper() not in _KRYLOV:
+        else:
             raise text.fault(
                 f"the setting {shown(entry.label)}: {shown(entry.value)} is not supported", entry.line
             )

@@ -6,7 +6,10 @@ import numpy as np
 
 from modem_core.contracts import Array, Inverse, Operator, Solution, Solver
 from modem_core.errors import InputError
-from modem_mt2d.equations import FIXED, Equations, Lattice
+from modem_mt2d.equations import Equations, Lattice
+
+_HEAVY = 1e40
+"""Multiplies the row of a fixed node, so that entries which make its block symmetric do no harm."""
 
 
 class Banded(Solver):
@@ -26,18 +29,23 @@ class _Factors:
     """S is block triangular, with a symmetric block for each lattice."""
 
     def __init__(self, equations: Equations, own: Array, down: Array, east: Array) -> None:
-        self._ties = equations.ties
+        self._ties, self._fixed = equations.ties, np.flatnonzero(equations.fixed)
+        own[self._fixed] = _HEAVY
         self._bands = [_Band(lattice, own, down, east) for lattice in equations.lattices]
 
     def solve(self, rhs: Array, *, transpose: bool, guess: Array | None, slack: float) -> Solution:
+        if not transpose:
+            rhs[:, self._fixed] *= _HEAVY
         for field in rhs:
             for band in reversed(self._bands) if transpose else self._bands:
                 boundary, values = self._ties.get(band.lattice, (slice(0), slice(0)))
                 if not transpose:
-                    field[boundary] += FIXED * field[values]
+                    field[boundary] += _HEAVY * field[values]
                 band.solve(field)
                 if transpose:
-                    field[values] += FIXED * field[boundary]
+                    field[values] += _HEAVY * field[boundary]
+        if transpose:
+            rhs[:, self._fixed] *= _HEAVY
         return Solution(rhs)
 
 

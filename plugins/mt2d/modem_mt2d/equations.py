@@ -28,9 +28,6 @@ from modem_core.maps import Chain, Linear, Map, Pointwise, Select
 from modem_core.numerics import MU_0
 from modem_mt2d.section import Section
 
-FIXED = 1e40
-"""Added to the diagonal at a node whose value is given. It outweighs all else, and keeps S symmetric."""
-
 
 class _Term(NamedTuple):
     """For each node, a sum over cells of a share times a power of the conductivity along one axis."""
@@ -98,45 +95,49 @@ class Equations:
                 self.lattices.append(Lattice(mode, section, joined, self.size))
                 self.size = self.lattices[-1].part.stop
 
-        self._fixed, self._source = np.zeros(self.size), np.zeros(self.size)
+        self._source = np.zeros(self.size)
+        self.fixed = np.zeros(self.size, bool)
+        """The nodes whose rows say only that u has a given value, or that of another unknown."""
         self.ties: dict[Lattice, tuple[Array, Array]] = {}
-        """For a lattice that is bounded by 1-D fields: its boundary nodes, and the unknowns that they equal."""
+        """For a lattice bounded by 1-D fields: its boundary nodes, and the unknowns that they equal."""
         for lattice in self.lattices:
             self._bound(lattice, like_modem)
 
         down, east, masses, floor = zip(*(lattice.terms() for lattice in self.lattices), strict=True)
-        self._conductances, self._masses = _summed(model, [*down, *east]), _summed(model, masses)
+        free = scipy.sparse.diags_array(1.0 * ~self.fixed, format="csr")
+        self._conductances, self._masses = _summed(model, [*down, *east]), _summed(model, masses, free)
         pick = scipy.sparse.eye_array(self.size, format="csr")
         lowest = np.concatenate([lattice.nodes[:, -1] for lattice in self.lattices])
         breadths = np.concatenate([lattice.breadths for lattice in self.lattices])
-        onto_floor = pick[lowest].T @ scipy.sparse.diags_array(np.sqrt(breadths))
+        onto_floor = free @ pick[lowest].T @ scipy.sparse.diags_array(np.sqrt(breadths))
         self._floor = Chain(_summed(model, floor), Pointwise(np.sqrt), Linear(onto_floor))
 
         # Where a node has no neighbour below it or east of it, the conductance is zero.
         below = np.roll(np.arange(self.size), -1)
         beside = np.concatenate([np.roll(lattice.nodes, -1, axis=0).ravel() for lattice in self.lattices])
         self._differences = scipy.sparse.vstack([pick[below] - pick, pick[beside] - pick], "csr", complex)
+        self._gathering = (self._differences @ free).T
 
     def _bound(self, lattice: Lattice, like_modem: bool) -> None:
         top = lattice.nodes[:, 0]
         if like_modem and lattice.joined:
             boundary = np.setdiff1d(lattice.nodes, lattice.nodes[1:-1, 1:-1])
-            self._fixed[boundary] = FIXED
+            self.fixed[boundary] = True
             self.ties[lattice] = boundary, boundary - lattice.nodes.size
         elif like_modem or lattice.mode == "TM":
-            self._fixed[top] = self._source[top] = FIXED
+            self.fixed[top], self._source[top] = True, 1
         else:
             self._source[top] = lattice.breadths / np.ptp(lattice.section.z)
 
     def stiffness(self) -> Any:
         pick = scipy.sparse.eye_array(self.size, format="csr")
-        ties = (-FIXED * pick[nodes].T @ pick[values] for nodes, values in self.ties.values())
-        return sum(ties, scipy.sparse.diags_array(self._fixed, format="csr"))
+        ties = (-pick[nodes].T @ pick[values] for nodes, values in self.ties.values())
+        return sum(ties, scipy.sparse.diags_array(1.0 * self.fixed, format="csr"))
 
     def couplings(self, omega: float) -> list[Coupling]:
         induction = 1j * omega * MU_0
         return [
-            Coupling(self._conductances, self._differences.T, self._differences),
+            Coupling(self._conductances, self._gathering, self._differences),
             Coupling(self._masses, induction),
             Coupling(self._floor, np.sqrt(induction)),
         ]
@@ -149,12 +150,12 @@ class Equations:
     ) -> tuple[Array, Array, Array]:
         """For each node: the diagonal of S but for its conductances, and those downwards and eastwards."""
         conductances, masses, floor = coefficients
-        own = couplings[1].left * masses + couplings[2].left * floor + self._fixed
+        own = couplings[1].left * masses + couplings[2].left * floor
         return own, conductances[: self.size], conductances[self.size :]
 
 
-def _summed(model: Model, terms: Sequence[_Term]) -> Map:
-    """The terms, end to end, as one function of the model."""
+def _summed(model: Model, terms: Sequence[_Term], then: Any = None) -> Map:
+    """The terms, end to end, as one function of the model; `then` is a matrix to multiply them by."""
     blocks, offsets, indices = [], [], []
     for shares, cells, axis, power in terms:
         varying = (cells >= 0) & (power != 0) & (shares.sum(axis=0) > 0)
@@ -166,9 +167,12 @@ def _summed(model: Model, terms: Sequence[_Term]) -> Map:
 
     used, place = np.unique(np.concatenate(indices), return_inverse=True)
     weights = scipy.sparse.block_diag(blocks, "csr") @ scipy.sparse.eye_array(len(used), format="csr")[place]
+    offset = np.concatenate(offsets)
+    if then is not None:
+        weights, offset = then @ weights, then @ offset
     powers = np.where(used < model.size, 1.0, -1.0)
     raised = Pointwise(lambda sigma: sigma**powers)
-    return Chain(Select(used % model.size), raised, Linear(weights, np.concatenate(offsets)))
+    return Chain(Select(used % model.size), raised, Linear(weights, offset))
 
 
 def _halves(widths: Array) -> Any:

@@ -36,7 +36,7 @@ class Checkerboard(Example):
         # only as a figure. These are sized so that the prior's RMS is near the paper's 15.9.
         grid, middle = _grid(1500, 80, 13, np.round(500 * 1.12 ** np.arange(40), -1))
         y, z = np.meshgrid(grid.centres[1] - middle, grid.centres[2], indexing="ij")
-        column, row = np.floor(y / 15e3), np.searchsorted([2e3, 8e3, 22e3, 55e3], z)
+        column, row = np.floor(y / 15e3), np.searchsorted([3e3, 12e3, 28e3, 60e3], z)
         board = (abs(y) < 45e3) & (row >= 1) & (row <= 3)
         sigma = np.where(board, np.where((column + row) % 2, 0.1, 0.001), 0.01)
 

@@ -10,6 +10,8 @@ separate real and imaginary arrays, so that loops become vector instructions: ro
 at position t and then zeros, with D[k] at position 0.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 
@@ -22,6 +24,16 @@ _compile = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"co
 _u = np.uint64  # An unsigned index needs no test for counting from the end.
 
 
+@numba.extending.intrinsic
+def _on_stack(context: Any, size: Any) -> Any:
+    """Room for floats that the compiler knows to overlap nothing, which saves a test before each short loop."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.alloca(context.get_value_type(numba.float64), arguments[0])
+
+    return numba.types.CPointer(numba.float64)(numba.intp), build
+
+
 @_compile
 def factorise(diagonal: Array, down: Array, east: Array, m: int, re: Array, im: Array) -> None:
     """Fill `re` and `im`, and replace the diagonal of the even nodes by its inverse."""
@@ -29,9 +41,10 @@ def factorise(diagonal: Array, down: Array, east: Array, m: int, re: Array, im: 
         value = diagonal[j]
         diagonal[j] = value.conjugate() * (1 / (value.real**2 + value.imag**2))
 
-    real, imag = np.empty(m + 1 + TAIL), np.empty(m + 1 + TAIL)
+    size = m + 1 + TAIL
+    real, imag = numba.carray(_on_stack(size), size), numba.carray(_on_stack(size), size)
     for k in range(len(re) - LEAD):
-        for t in range(len(real)):
+        for t in range(size):
             real[t] = imag[t] = 0.0
 
         # The ways from the odd node j through each of its neighbours: to itself, and to later odd nodes.
@@ -65,7 +78,7 @@ def factorise(diagonal: Array, down: Array, east: Array, m: int, re: Array, im: 
 
         row = _u(LEAD + k)
         inverse = complex(real[0], -imag[0]) * (1 / (real[0] ** 2 + imag[0] ** 2))
-        for t in range(len(real)):
+        for t in range(size):
             entry = complex(real[t], imag[t]) * inverse
             re[row, t], im[row, t] = entry.real, entry.imag
         re[row, 0], im[row, 0] = real[0], imag[0]
