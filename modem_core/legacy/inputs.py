@@ -8,11 +8,11 @@ from typing import Any
 
 from modem_core.contracts import Covariance, DataFormat, Method, Model, ModelFormat, Survey
 from modem_core.errors import InputError
-from modem_core.formats.conversion import format_named
 from modem_core.formats.text import to_number
 from modem_core.legacy.control import ForwardControl, read_forward_control
 from modem_core.legacy.program import Request
 from modem_core.registry import installed
+from modem_core.runs.conversion import format_named
 from modem_core.runs.loading import load
 from modem_core.runs.run import Run
 

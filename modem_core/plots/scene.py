@@ -76,7 +76,7 @@ def open_scene(
     """
     if len(paths) == 1 and is_run(paths[0]):
         return _open_run(paths[0], truth)
-    from modem_core.formats.conversion import Data, read_any
+    from modem_core.runs.conversion import Data, read_any
 
     contents = [read_any(path, method, options) for path in paths]
     models = [each for each in contents if isinstance(each, Model)]

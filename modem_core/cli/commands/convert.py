@@ -32,8 +32,8 @@ def command(
     """Convert between ModEM's files and HDF5, or export to VTK, netCDF or CSV."""
     from modem_core.errors import InputError
     from modem_core.exports import SUFFIXES, export
-    from modem_core.formats.conversion import convert
     from modem_core.plots.scene import is_run, open_scene, run_folder
+    from modem_core.runs.conversion import convert
 
     given = {"decimal": decimal, "duplicates": duplicates, "rho_phase": rho_phase}
     options = {key: value for key, value in given.items() if value}

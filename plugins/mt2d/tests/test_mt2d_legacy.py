@@ -9,8 +9,8 @@ import pytest
 from mt2d_cases import make_run, padded, profile, template
 
 import modem_core
-from modem_core.formats.conversion import read_any
 from modem_core.formats.modem_data import ModemData
+from modem_core.runs.conversion import read_any
 from modem_mt2d import Mt2d, legacy
 from modem_mt2d.model_file import Mt2dModel
 

@@ -9,10 +9,10 @@ import pytest
 import modem_core
 from modem_core.contracts import Model
 from modem_core.errors import InputError
-from modem_core.formats.conversion import read_any
 from modem_core.formats.ws import WsModel
 from modem_core.grids import TensorGrid
 from modem_core.legacy.control import ForwardControl, read_forward_control
+from modem_core.runs.conversion import read_any
 from modem_mt3d import legacy
 
 CONTROL = """\

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -60,7 +61,7 @@ def read_any(
 
     # After its 16 lines of remarks, a covariance file gives the size of the grid.
     text.skip_preamble(16)
-    size = next((text.words(line, whole=True) for line in text.content()), [])
+    size = next((text.lines[line - 1].replace(",", " ").split() for line in text.content()), [])
     if len(size) in (2, 3) and all(map(str.isdecimal, size)):
         return read_covariance(path) if len(size) == 3 else read_covariance_2d(path)
     return format_named(ModelFormat, usual.default_model_format if usual else "ws", options).read(path)
@@ -83,8 +84,10 @@ def convert(
     binary = target.suffix.lower() in (".h5", ".hdf5")
 
     if isinstance(content, Data):
-        name = "hdf5" if binary else content.method.default_data_format
-        format_named(DataFormat, name, options).write(target, *content)
+        if binary:
+            Hdf5Data().write(target, *content)
+        else:
+            _write_text(target, content, options)
         survey = content.survey
         sites = len({receiver.name for receiver in survey.receivers})
         return (
@@ -113,6 +116,16 @@ def format_named(base: type, name: str, options: Options) -> Any:
     form = installed().find(base, name)
     own = {key: value for key, value in options.items() if key in form.model_fields and value is not None}
     return RunFile(installed()).validate(form, own, ("format",))
+
+
+def _write_text(target: Path, data: Data, options: Options) -> None:
+    """Take ModEM's format for the method if it can hold the data, and otherwise the method's own."""
+    for name, (form, _) in installed().entries(DataFormat).items():
+        if name.endswith("modem") and data.method.name in form.methods:
+            with suppress(InputError):
+                format_named(DataFormat, name, options).write(target, *data)
+                return
+    format_named(DataFormat, data.method.default_data_format, options).write(target, *data)
 
 
 def _text_format(model: Model, method: str | None) -> str:
