@@ -12,15 +12,13 @@ import time
 from itertools import product
 from pathlib import Path
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
-    os.environ[variable] = "1"
+import numpy as np
+from threadpoolctl import threadpool_limits
 
-import numpy as np  # noqa: E402
-
-import modem_core  # noqa: E402
-from modem_core.contracts import Datum, Model, Site, Survey, Transmitter  # noqa: E402
-from modem_core.grids import TensorGrid  # noqa: E402
-from modem_core.registry import installed  # noqa: E402
+import modem_core
+from modem_core.contracts import Datum, Model, Site, Survey, Transmitter
+from modem_core.grids import TensorGrid
+from modem_core.registry import installed
 
 SEARCHES = {
     "lbfgs": {"name": "lbfgs"},
@@ -132,12 +130,18 @@ def measure(run):
             state = search.step(problem, state)
 
 
+def use_one_thread():
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    threadpool_limits(1)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=f"{', '.join(CASES)} or a run file")
     parser.add_argument("--search", nargs="+", default=list(SEARCHES), choices=SEARCHES)
     parser.add_argument("--target", type=float, default=1.05)
     arguments = parser.parse_args()
+    use_one_thread()
 
     for case in arguments.cases:
         tables = CASES[case]()[0] if case in CASES else {"path": Path(case)}

@@ -77,33 +77,34 @@ class TwoPhases(Linearised):
             trials.lower_misfit(first, trusted=surprise < 1.2)
         found = trials.smoothest() if trials.fitting() else trials.shortened()
 
+        moved = replace(state, iteration=state.iteration + 1, memory=memory)
+        if found:
+            moved = replace(moved, x=found.x, rms=found.rms, trade_off=release * found.trade_off)
+
         if point.rms <= self.target_rms:
-            fall = 1 - float(found.x @ found.x) / float(point.x @ point.x) if found else -1.0
-            # A small fall is the end, unless the step went astray and more damping may still help.
+            fall = 1 - float(moved.x @ moved.x) / float(point.x @ point.x)
             slow, astray = fall < self.norm_tolerance, surprise > 1.03
-            stop = (
-                "the model norm no longer falls" if slow and (not astray or release <= _MIN_RELEASE) else ""
-            )
+            # A small fall is the end, but a step that went astray gets one more try with more damping.
+            stop = "the model norm no longer falls" if slow and (not astray or memory.get("retried")) else ""
             memory["release"] = release / 2 if slow else min(release * (1 if astray else 1.5), 1.0)
-            if found and fall > 0:
-                return SearchState(
-                    found.x, found.rms, release * found.trade_off, state.iteration + 1, memory, stop
-                )
+            memory["retried"] = float(slow)
+            if fall > 0:
+                return replace(moved, stop=stop)
             return replace(state, iteration=state.iteration + (not stop), memory=memory, stop=stop)
 
-        poor = not found or found.rms > max(self.target_rms, math.sqrt(point.rms * aim))
+        poor = moved.rms > max(self.target_rms, math.sqrt(point.rms * aim))
         refined = poor and self.refine(objective, memory)
         if surprise > 1.5 or not found:
             memory["release"] = max(release / 2, _MIN_RELEASE)
         elif surprise < 1.05:
             memory["release"] = min(2 * release, 1.0)
         if found:
-            return watched(
-                SearchState(found.x, found.rms, release * found.trade_off, state.iteration + 1, memory)
-            )
-        if refined or release > _MIN_RELEASE:
-            return replace(state, iteration=state.iteration + 1, memory=memory)
-        return replace(state, stop="stalled: no trade-off lowers the misfit")
+            return watched(moved)
+        return (
+            moved
+            if refined or release > _MIN_RELEASE
+            else replace(state, stop="stalled: no trade-off lowers the misfit")
+        )
 
 
 class Occam(TwoPhases, JacobianOptions):
