@@ -33,7 +33,7 @@ from modem_global_sph.sources import DAY  # noqa: E402
 
 def accuracy(arguments):
     for case in cases.layered_errors, cases.turned_errors, cases.eccentric_errors, cases.sheet_errors:
-        for spacing in 10, 5, 2.5:
+        for spacing in 10, 5:
             print(f"{case.__name__} at {spacing}°:", *(f"{each:.3%}" for each in case(spacing)), flush=True)
 
 
@@ -123,8 +123,9 @@ def observatories(arguments):
             for span in [(0, 400), (400, 650), (650, 1000), (1000, 1600)]
         ]
         print(
-            f"{code}: RMS {result.state.rms:.3f} ({survey.rms(exact.view(float)):.3f} in closed form; no layered "
-            f"Earth beats {floor:.2f}), {result.state.iteration} iterations, {time.process_time() - started:.1f} s; "
+            f"{code}: RMS {result.state.rms:.3f} ({survey.rms(exact.view(float)):.3f} in closed form; "
+            f"no layered Earth beats {floor:.2f}), {result.state.iteration} iterations, "
+            f"{time.process_time() - started:.1f} s; "
             f"mean S/m down to 400, 650, 1000 and 1600 km: {np.round(means, 3)}",
             flush=True,
         )

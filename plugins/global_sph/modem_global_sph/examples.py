@@ -29,6 +29,7 @@ prior = "prior.rho"
 [[survey]]
 method = "global_sph"
 data = "observed.dat"
+background = {background}  # km and Ωm: where the primary field holds
 
 [mapping]
 name = "global_harmonics"
@@ -61,6 +62,7 @@ class HarmonicExample(Example):
         settings = _RUN.format(
             title="The global test of Egbert & Kelbert (2012): data from a 3° grid, inverted at 5°.",
             mapping="degree = 9\nlayers = [{ top = 400, bottom = 650 }]",
+            background=[[100, 10000], [400, 100], [650, 10], [2871, 0.5]],
             covariance="decay = 0",
             target=1.05,
         )
@@ -80,6 +82,7 @@ class LayeredExample(Example):
         settings = _RUN.format(
             title="A layered mantle from C-responses at periods of 6 hours to 128 days.",
             mapping="degree = 0",
+            background=[[2871, 5]],
             covariance="correlation_length = 400",
             target=1.0,
         )

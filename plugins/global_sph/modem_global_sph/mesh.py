@@ -64,7 +64,8 @@ class Mesh:
             ),
             (sparse.kron(lateral, same, "csr"), surface.weights, self.ceiling),
         ]
-        return sum(curl.T @ sparse.diags_array(np.outer(a, b).ravel()) @ curl for curl, a, b in terms).tocsr()
+        energies = [curl.T @ sparse.diags_array(np.outer(a, b).ravel()) @ curl for curl, a, b in terms]
+        return sparse.csr_array(sum(energies))
 
     @cached_property
     def conductance(self) -> Linear:

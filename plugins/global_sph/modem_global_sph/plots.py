@@ -37,7 +37,7 @@ class LayerMaps(Plot):
                     1 / model.conductivity[..., _layer_at(model, (top + bottom) / 2)]
                     for model in models.values()
                 ]
-                colours = style.resistivity_colours(*style.resistivity_range(*maps))
+                colours = style.resistivity_colours(*_limits(maps))
                 for ax, (title, model), values in zip(row, models.items(), maps, strict=True):
                     image = _map(ax, _grid(model), values, colours)
                     longitudes = np.radians([(site.longitude + 180) % 360 - 180 for site in sites])
@@ -48,7 +48,7 @@ class LayerMaps(Plot):
 
 
 class Profile(Plot):
-    """Resistivity against depth in a spherical Earth: the geometric mean and the range of each layer."""
+    """Resistivity against depth in a spherical Earth: each layer's geometric mean, range and error bar."""
 
     name = "global-profile"
 
@@ -64,6 +64,11 @@ class Profile(Plot):
             low, high = (np.repeat(end(resistivity, axis=(0, 1)), 2) for end in (np.min, np.max))
             ax.plot(np.repeat(mean, 2), depths, color=colour, label=title)
             ax.fill_betweenx(depths, low, high, color=colour, alpha=0.2, linewidth=0)
+            deviation = scene.uncertainty.get("standard_deviation")
+            if model is scene.model and deviation is not None and deviation.shape == grid.shape:
+                bounds = mean * np.exp(np.outer([-1, 1], grid.layer_means(deviation)))
+                lines = ax.plot(np.repeat(bounds, 2, axis=1).T, np.c_[depths, depths], ":", color=colour)
+                lines[0].set_label("± 1 standard deviation")
         ax.set(xscale="log", xlabel=style.RESISTIVITY, ylabel="Depth (km)", ylim=(depths[-1], 0))
         ax.legend(loc="lower right")
         yield "", figure
@@ -146,6 +151,13 @@ def _distinct_layers(models: list[Model]) -> list[tuple[float, float]]:
         for top, bottom in pairwise(sorted(walls))
         if any(varies[_layer_at(model, (top + bottom) / 2)] for model, varies in varying)
     ]
+
+
+def _limits(maps: list[Array]) -> tuple[float, float]:
+    """Colour limits that span the maps, and at least a factor of five so that the scale has two ticks."""
+    low, high = min(each.min() for each in maps), max(each.max() for each in maps)
+    middle, spread = np.sqrt(low * high), max(np.sqrt(high / low), 2.3)
+    return middle / spread, middle * spread
 
 
 def _map(ax: Any, grid: SphericalGrid, values: Array, colours: dict[str, Any]) -> Any:

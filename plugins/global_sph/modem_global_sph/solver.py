@@ -42,7 +42,7 @@ class ModalSolver(Solver):
     tolerance: float = Field(
         1e-6, gt=0, lt=1, description="residual current, relative to the current in a layered Earth"
     )
-    max_iterations: PositiveInt = Field(1000, description="a solve that needs more is an error")
+    max_iterations: PositiveInt = Field(2000, description="a solve that needs more is an error")
 
     def prepare(self, operator: Operator) -> Inverse:
         structure = operator.system.structure

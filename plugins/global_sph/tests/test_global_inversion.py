@@ -11,12 +11,13 @@ import numpy as np
 import pytest
 
 import modem_core
+import modem_global_sph
 from modem_core import InputError
 from modem_core.contracts import Datum, Receiver, Survey
 from modem_core.contracts.plots import Fit, Scene
 from modem_core.plots import style
 from modem_core.storage import read_run
-from modem_core.testing import check_derivatives
+from modem_core.testing import check_derivatives, check_plugin, check_run
 from modem_global_sph import (
     CResponse,
     DResponse,
@@ -61,6 +62,11 @@ def test_derivatives(mapping):
     frames = {"model_coordinates": "geographic", "site_coordinates": "geographic"}
     run = cases.load(cases.tiny_model(), mixed_survey(), frames, mapping=mapping, solver={"tolerance": 1e-12})
     check_derivatives(run, tolerance=1e-8)
+
+
+def test_the_plugin_keeps_the_contract():
+    check_plugin(modem_global_sph)
+    check_run(cases.load(cases.tiny_model(), mixed_survey(), mapping=TWO_LAYERS))
 
 
 def test_derivatives_with_a_finer_forward_grid():
@@ -168,7 +174,7 @@ def test_the_layered_example_finds_the_lower_mantle_and_its_files_reproduce_the_
     assert np.exp(np.log(conductivity[grid.layers_between(700, 1200)]).mean()) == pytest.approx(2, rel=0.3)
     assert conductivity[grid.layers_between(100, 300)].max() < 0.03
 
-    models = {"prior": tmp_path / "prior.rho", "start": tmp_path / "run" / "model.rho"}
+    models = {"prior": tmp_path / "run" / "model.rho"}
     again = modem_core.load(tmp_path / "run.toml", model=models, **quiet)
     assert again.surveys[0].rms(modem_core.forward(again)[0].values) == pytest.approx(result.state.rms, 1e-8)
     assert read_run(tmp_path / "run").prior.grid.matches(grid)
@@ -216,7 +222,8 @@ def test_advice_names_equatorial_sites_and_thick_layers():
 
 def test_figures_show_each_varying_layer_once():
     grid, survey = cases.refined_grid(20), c_survey([DAY, 4 * DAY], [Receiver("$x", latitude=30)])
-    scene = Scene(harmonic_earth(grid, 0.5), [Fit("global_sph", survey, survey.values)], harmonic_earth(grid))
+    fits, errors = [Fit("global_sph", survey, survey.values)], {"standard_deviation": np.ones(grid.shape)}
+    scene = Scene(harmonic_earth(grid, 0.5), fits, harmonic_earth(grid), uncertainty=errors)
     titles = {}
     with style.styled():
         for plot in modem_plots():
