@@ -71,3 +71,50 @@ class Mesh:
 
     def random_sources(self, rng, count):
         return (rng.normal(size=(count, len(self.length), 2)) @ [1, 1j]) * self.interior
+
+
+class Level:
+    """The equations for the potentials (a, φ) on one mesh, with the sets of unknowns that relax together."""
+
+    def __init__(self, mesh, mass):
+        self.mesh, self.mass = mesh, mass * mesh.interior
+        to_field = sp.hstack([sp.eye_array(len(mass)), mesh.gradient])
+        no_nodes = sp.csr_array((len(mesh.interior_nodes),) * 2)
+        self.matrix = sp.csr_array(
+            sp.block_diag([mesh.stiffness, no_nodes]) + to_field.T @ sp.diags_array(self.mass) @ to_field
+        )
+        self.free = np.r_[mesh.interior, mesh.interior_nodes]
+        numbers = np.arange(len(self.free))
+        ex, ey, ez = mesh.components(numbers[: len(mass)])
+        phi = numbers[len(mass) :].reshape([n + 1 for n in mesh.shape])
+        self.sweep = [
+            (chosen[self.free[chosen]], 1.3 if part is phi else 1.0)
+            for part in (ez, phi, ex, ey, ez, phi)
+            for row in part
+            for chosen in (row[1::2].ravel(), row[::2].ravel())
+        ]
+
+    def relax(self, x, b, sets):
+        for chosen, weight in sets:
+            rows = self.matrix[chosen]
+            x[chosen] += weight * np.linalg.solve(rows[:, chosen].toarray(), b[chosen] - rows @ x)
+
+
+def v_cycle(meshes, mass, b):
+    """One cycle from zero, on a list of nested meshes."""
+    fine, x = Level(meshes[0], mass), np.zeros_like(b)
+    fine.relax(x, b, fine.sweep)
+    if len(meshes) > 1:
+        linear, shares = [], []
+        for h, coarse_h in zip(meshes[0].widths, meshes[1].widths, strict=True):
+            nodes, coarse_nodes = np.r_[0, h.cumsum()], np.r_[0, coarse_h.cumsum()]
+            hats = np.array([np.interp(nodes, coarse_nodes, unit) for unit in np.eye(len(coarse_nodes))]).T
+            ramps = hats[:, ::-1].cumsum(axis=1)[:, -2::-1]  # from 0 to 1 across each coarse cell
+            linear.append(hats)
+            shares.append(np.diff(ramps, axis=0))
+        interpolation = sp.block_diag([*on_edges(shares, linear, kron), kron(*linear)])
+        lumping = sp.block_diag(on_edges([share**2 for share in shares], linear, kron))
+        residual = interpolation.T @ ((b - fine.matrix @ x) * fine.free)
+        x += interpolation @ v_cycle(meshes[1:], lumping.T @ fine.mass, residual)
+    fine.relax(x, b, fine.sweep[::-1])
+    return x

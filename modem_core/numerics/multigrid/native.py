@@ -8,6 +8,7 @@ processes only load that. Elsewhere, or with MODEM_LINK_KERNELS=0, numba runs th
 import ctypes
 import hashlib
 import importlib
+import logging
 import os
 import shutil
 import struct
@@ -89,6 +90,8 @@ def _build(paths: list[Path], name: str, arguments: tuple[Any, ...]) -> Path | N
         return None
     from modem_core.numerics.multigrid.kernels.compiling import object_code
 
+    if not _LIBRARIES:
+        logging.getLogger(__name__).info("compiling the solver for this processor, once: about half a minute")
     code = object_code(_kernel(name), arguments, _SYMBOL)
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         Path(folder, "kernel.o").write_bytes(code)
@@ -114,13 +117,17 @@ def _writable(folder: Path) -> bool:
 
 
 @cache
+def source_digest() -> str:
+    """Changes with any file that the kernels are compiled from."""
+    sources = [_PACKAGE / "layout.py", *sorted(_PACKAGE.glob("kernels/*.py"))]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
+
+
+@cache
 def _fingerprint() -> bytes:
     """Changes with the kernels' source and with the processor, as the nodes of a cluster may differ."""
-    digest = hashlib.sha256(os.environ.get("NUMBA_CPU_NAME", "").encode())
-    for source in [_PACKAGE / "layout.py", *sorted(_PACKAGE.glob("kernels/*.py"))]:
-        digest.update(source.read_bytes())
     with open("/proc/cpuinfo", "rb") as lines:
         features = next((line for line in lines if line.startswith((b"flags", b"Features"))), None)
     if features is None:
         raise OSError("the processor's features are not listed")
-    return digest.digest() + features
+    return (source_digest() + os.environ.get("NUMBA_CPU_NAME", "")).encode() + features

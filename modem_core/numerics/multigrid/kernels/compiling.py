@@ -5,7 +5,10 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
-from numba.extending import intrinsic
+from llvmlite import ir
+from numba.core.types import unliteral
+
+from modem_core.numerics.multigrid.native import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,11 +16,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _compile(function: Function, **options: bool) -> Function:
     # Kernels allocate nothing, so they need no reference counts (_nrt).
     jit = numba.njit(error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options)
-    return cast("Function", jit(function))
+    dispatcher = jit(function)
+    # Numba would compile a copy for each constant argument. LLVM folds constants just as well, and sooner.
+    resolve = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, keywords: resolve(list(map(unliteral, kinds)), keywords)
+    return cast("Function", dispatcher)
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls, through `native.bind`. Its results go into arrays."""
+    # Numba's cache watches the kernel's own file only, but is filed under this name.
+    function.__qualname__ += f"_{source_digest()}"
     return _compile(function, cache=True, nogil=True)
 
 
@@ -32,22 +41,30 @@ def inline(function: Function) -> Function:
 
 
 def object_code(function: Any, arguments: tuple[Any, ...], symbol: str) -> bytes:
-    """Compile a kernel for arguments like these, as `int symbol(result, error, packed arguments)`."""
-    kinds, body = numba.typeof(arguments), inline(function.py_func)
+    """Compile a kernel for arguments like these, as `int symbol(result, error, words)`.
 
-    @intrinsic
-    def unpack(_: Any, address: Any) -> Any:
-        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            pointer = builder.bitcast(values[0], context.get_data_type(kinds).as_pointer())
-            return context.unpack_value(builder, kinds, pointer)
+    Numba's own convention passes arrays and tuples member by member. `words` holds those, 8 bytes each.
+    """
+    body: Any = routine(function.py_func)
+    body.compile(tuple(map(numba.typeof, arguments)))
+    (compiled,) = body.overloads.values()
 
-        return kinds(address), emit
-
-    entry: Any = routine(lambda address: body(*unpack(address)))
-    entry.compile((numba.types.voidptr,))
-    (compiled,) = entry.overloads.values()
+    kind = compiled.target_context.call_conv.get_function_type(
+        compiled.fndesc.restype, compiled.fndesc.argtypes
+    )
+    wrapper, words = ir.Module(), ir.IntType(64).as_pointer()
+    entry = ir.Function(wrapper, ir.FunctionType(kind.return_type, [*kind.args[:2], words]), symbol)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    members = [
+        builder.load(builder.bitcast(builder.gep(entry.args[2], [ir.IntType(32)(n)]), member.as_pointer()))
+        for n, member in enumerate(kind.args[2:])
+    ]
+    builder.ret(
+        builder.call(ir.Function(wrapper, kind, compiled.fndesc.mangled_name), [*entry.args[:2], *members])
+    )
     module = llvm.parse_assembly(compiled.library.get_llvm_str())
-    module.get_function(compiled.fndesc.mangled_name).name = symbol
+    wrapper.triple, wrapper.data_layout = module.triple, module.data_layout
+    module.link_in(llvm.parse_assembly(str(wrapper)))
 
     triple, cpu, features = compiled.library.codegen.magic_tuple()
     target = llvm.Target.from_triple(triple)

@@ -4,13 +4,11 @@ Relaxation, residual and transfer follow each other a row or two apart, so a row
 main memory once per pass. `ascend` is the transpose of `descend`, which keeps the cycle symmetric.
 """
 
-import numpy as np
-
 from modem_core.numerics.multigrid.kernels.compiling import kernel, routine
 from modem_core.numerics.multigrid.kernels.norms import ground_field, products
 from modem_core.numerics.multigrid.kernels.simd import constant, load, store
 from modem_core.numerics.multigrid.kernels.smoother import relax
-from modem_core.numerics.multigrid.kernels.stencil import first_column, row_defect
+from modem_core.numerics.multigrid.kernels.stencil import defect, first_column
 from modem_core.numerics.multigrid.layout import (
     EX,
     EY,
@@ -114,18 +112,18 @@ def descend(
     of conjugate gradients, done here to save a pass over memory.
     """
     rows = e.shape[0] - 1
-    cleared = 0
+    cleared = 0  # coarse rows are cleared just before they are first added to
     for i in range(-2, rows + 1):
         if i + 2 < rows:
             _restart(e[i + 2], source[i + 2], step)
         for c, lead in SWEEP:
-            relax(operator, lines, e, source, i + lead, c, np.intp(1), work)
+            relax(operator, lines, e, source, i + lead, c, 1, work)
         if i > 0 and coarse_source.size:
             while cleared <= x.parent[0, i - 1] + 1:
                 _restart(coarse_source[cleared], coarse_source[cleared], 0j)
                 cleared += 1
             for c in range(4 if i > 1 else 1):
-                row_defect(operator, e, source, i - 1, c, 0, work)
+                defect(operator, e, source, i - 1, c, first_column(c), 1, 0, work)
                 _restrict(work, i - 1, c, x, y, coarse_source)
 
 
@@ -152,7 +150,7 @@ def ascend(
             _interpolate(coarse_e, i - 1, x, y, e)
         for stage in range(len(SWEEP) - 1, -1, -1):
             c, lead = SWEEP[stage]
-            relax(operator, lines, e, source, i + lead, c, np.intp(-1), work)
+            relax(operator, lines, e, source, i + lead, c, -1, work)
         if i + 1 < rows and sums.size:
             sums[i + 1, 0], sums[i + 1, 1] = products(source, e, i + 1)
             sums[i + 1, 2] = ground_field(operator, e, i + 1, air)

@@ -3,7 +3,7 @@
 from modem_core.numerics.multigrid.kernels.compiling import kernel
 from modem_core.numerics.multigrid.kernels.norms import ground_field, products
 from modem_core.numerics.multigrid.kernels.simd import float_mode, load, store, widen
-from modem_core.numerics.multigrid.kernels.stencil import row_defect
+from modem_core.numerics.multigrid.kernels.stencil import defect, first_column
 from modem_core.numerics.multigrid.layout import Array, Operator
 
 
@@ -30,7 +30,7 @@ def turn(
                         store(z, i + 1, c, b, j, 0.0)
         if i >= 0:
             for c in range(4 if i else 1):
-                row_defect(operator, p, z, i, c, 2, z[i, c])
+                defect(operator, p, z, i, c, first_column(c), 1, 2, z[i, c])
             sums[i, 0] = -products(p, z, i)[0]
 
 
@@ -61,7 +61,7 @@ def refresh(
                         store(x, i + 1, c, b, j, 0.0)
         if i >= 0:
             for c in range(4 if i else 1):
-                row_defect(operator, solution, source, i, c, 2, residual[i, c])
+                defect(operator, solution, source, i, c, first_column(c), 1, 2, residual[i, c])
             sums[i, 0] = products(p, residual, i)[0]
             sums[i, 1] = products(source, solution, i)[1]
             sums[i, 2] = ground_field(operator, solution, i, air)

@@ -21,7 +21,7 @@ from modem_core.numerics.multigrid.kernels.simd import (
     transpose,
     where_above,
 )
-from modem_core.numerics.multigrid.kernels.stencil import column_count, defect
+from modem_core.numerics.multigrid.kernels.stencil import column_count, defect, first_column
 from modem_core.numerics.multigrid.layout import (
     CELL_WIDTH,
     DUAL,
@@ -42,12 +42,6 @@ _NODE_WEIGHT = 1.3
 
 
 @inline
-def _colours(c: int) -> tuple[int, int]:
-    """The first column and the step of a component's sets of independent lines, one set per unit of step."""
-    return (0, 1) if c == EY else (1, 2)
-
-
-@inline
 def _first_slot(lines: Lines, first: int) -> int:
     """Where a stage's factors start: even columns use the second half of a row."""
     return int(lines.edge_resistance.shape[1] // 2) if first == 2 else 0
@@ -63,7 +57,7 @@ def _aspect(operator: Operator, i: int, c: int, j: int) -> float:
 
 @inline
 def _both_sides(axis: Array, node: int) -> float:
-    return constant(axis, INVERSE_WIDTH, node - 1) + constant(axis, INVERSE_WIDTH, node)  # type: ignore[no-any-return]
+    return constant(axis, INVERSE_WIDTH, node - 1) + constant(axis, INVERSE_WIDTH, node)
 
 
 @routine
@@ -123,7 +117,10 @@ def factor_lines(operator: Operator, lines: Lines) -> None:
 
 @routine
 def _solve(ratio: Array, resistance: Array, slot: int, count: int, ahead: int, work: Array) -> None:
-    """Solve the lines work[:, :count] in place. The spare last block of `work` holds carries."""
+    """Solve the lines work[:, :count] in place, while fetching the factors `ahead` blocks on.
+
+    The spare last block of `work` carries the recurrences from one block to the next.
+    """
     blocks = ratio.shape[0]
     tiles = (count + WIDTH - 1) // WIDTH
     for t in range(tiles):
@@ -151,6 +148,18 @@ def _solve(ratio: Array, resistance: Array, slot: int, count: int, ahead: int, w
             transpose(work, b, t * WIDTH)
 
 
+@inline
+def _update_vertical(operator: Operator, e: Array, i: int, first: int, count: int, work: Array) -> None:
+    """Vertical edges of one column do not touch each other, so they need no line solve."""
+    x, y, z, admittance = operator
+    for b in range(e.shape[2]):
+        for n in range(count):
+            j = first + 2 * n
+            stiffness = constant(x, DUAL, i) * _both_sides(y, j) + constant(y, DUAL, j) * _both_sides(x, i)
+            diagonal = stiffness * constant(z, INVERSE_WIDTH, b) + times_i(load(admittance, i, EZ, b, j))
+            store(e, i, EZ, b, j, load(e, i, EZ, b, j) + inverse(diagonal) * load(work, b, n))
+
+
 @routine
 def relax(
     operator: Operator, lines: Lines, e: Array, source: Array, i: int, c: int, sense: int, work: Array
@@ -158,58 +167,24 @@ def relax(
     """Relax component c in row i, unless that lies in a wall. A `sense` of -1 gives the transpose of +1."""
     if not (0 if c == EX else 1) <= i < e.shape[0] - 1:
         return
-    first, step = _colours(c)
-    for colour in range(step):
-        _relax(
-            operator,
-            lines,
-            e,
-            source,
-            i,
-            c,
-            first + (colour if sense > 0 else step - 1 - colour),
-            step,
-            sense,
-            work,
-        )
-
-
-@inline
-def _relax(
-    operator: Operator,
-    lines: Lines,
-    e: Array,
-    source: Array,
-    i: int,
-    c: int,
-    first: int,
-    step: int,
-    sense: int,
-    work: Array,
-) -> None:
-    x, y, z, admittance = operator
-    slot, count = _first_slot(lines, first), column_count(e, first, step)
-    defect(operator, e, source, i, c, first, step, 3 * sense, work)
-
-    if c == EZ:  # vertical edges of one column do not touch each other
-        for n in range(count):
-            j = first + n * step
-            stiffness = constant(x, DUAL, i) * _both_sides(y, j)
-            stiffness += constant(y, DUAL, j) * _both_sides(x, i)
-            for b in range(e.shape[2]):
-                diagonal = stiffness * constant(z, INVERSE_WIDTH, b)
-                change = inverse(diagonal + times_i(load(admittance, i, EZ, b, j)))
-                store(e, i, EZ, b, j, load(e, i, EZ, b, j) + change * load(work, b, n))
-    elif c == PHI:  # the factors are those of the nodal operator divided by i
-        _solve(lines.node_ratio[i], lines.node_resistance[i], slot, count, sense * e.shape[2], work)
-        for b in range(e.shape[2]):
+    # Ey lines of one row are independent. The others touch their neighbours, so odd and even take turns.
+    blocks, step = e.shape[2], 1 if c == EY else 2
+    for turn in range(step):
+        first = first_column(c) + (turn if sense > 0 else step - 1 - turn)
+        slot, count = _first_slot(lines, first), column_count(e, first, step)
+        defect(operator, e, source, i, c, first, step, 3 * sense, work)
+        if c == EZ:
+            _update_vertical(operator, e, i, first, count, work)
+        elif c == PHI:  # the factors are those of the nodal operator divided by i
+            _solve(lines.node_ratio[i], lines.node_resistance[i], slot, count, sense * blocks, work)
+            for b in range(blocks):
+                for n in range(count):
+                    j = first + n * step
+                    store(e, i, c, b, j, load(e, i, c, b, j) - _NODE_WEIGHT * times_i(load(work, b, n)))
+        else:
+            _solve(lines.edge_ratio[i, c], lines.edge_resistance, slot, count, 2 * sense * blocks, work)
             for n in range(count):
                 j = first + n * step
-                store(e, i, PHI, b, j, load(e, i, PHI, b, j) - _NODE_WEIGHT * times_i(load(work, b, n)))
-    else:
-        _solve(lines.edge_ratio[i, c], lines.edge_resistance, slot, count, 2 * sense * e.shape[2], work)
-        for n in range(count):
-            j = first + n * step
-            aspect = _aspect(operator, i, c, j)
-            for b in range(e.shape[2]):
-                store(e, i, c, b, j, load(e, i, c, b, j) + aspect * load(work, b, n))
+                aspect = _aspect(operator, i, c, j)
+                for b in range(blocks):
+                    store(e, i, c, b, j, load(e, i, c, b, j) + aspect * load(work, b, n))

@@ -8,8 +8,6 @@ larger than the current in air, never reach it. Curls are formed before they are
 the same reason. Names ending in `_up` hold the value one layer higher.
 """
 
-import numpy as np
-
 from modem_core.numerics.multigrid.kernels.compiling import inline, routine
 from modem_core.numerics.multigrid.kernels.simd import (
     Vector,
@@ -159,9 +157,3 @@ def defect(
         _defect(operator, e, source, i, EZ, first, step, ahead, out)
     else:
         _defect(operator, e, source, i, PHI, first, step, ahead, out)
-
-
-@inline
-def row_defect(operator: Operator, e: Array, source: Array, i: int, c: int, ahead: int, out: Array) -> None:
-    """`defect` for all the interior columns of a row."""
-    defect(operator, e, source, i, c, first_column(c), np.intp(1), np.intp(ahead), out)
