@@ -170,6 +170,7 @@ def test_faults_of_a_distortion_file(tmp_path, rows, message):
         ({"name": "region", "latitude": (1, 2)}, "no axis latitude"),
         ({**INTERFACES, "depths": [900, 400]}, "from the top down"),
         ({**INTERFACES, "depths": [400, 1e6]}, "inside the grid"),
+        ({**INTERFACES, "depths": None}, "shows no unit of"),
         ([INTERFACES, "vti"], "isotropic"),
     ],
 )

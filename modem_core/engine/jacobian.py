@@ -25,7 +25,7 @@ from modem_core.engine.factors import Factors, factorise
 from modem_core.engine.simulation import Solved
 from modem_core.errors import InputError
 from modem_core.maps import Linearisation
-from modem_core.schedulers.resources import total_memory
+from modem_core.resources import total_memory
 
 _BLOCK_BYTES = 2**27
 """About the size of the blocks of rows that workers send."""

@@ -71,7 +71,7 @@ class Whitened:
 
 
 def _without_outliers(residuals: Array, share: float) -> Array:
-    count = min(int(share * len(residuals)), np.count_nonzero(np.abs(residuals) > OUTLIER)) if share else 0
+    count = min(int(share * len(residuals)), int(np.sum(np.abs(residuals) > OUTLIER))) if share else 0
     return np.sort(np.abs(residuals))[:-count] if count else residuals
 
 

@@ -51,6 +51,11 @@ class Interfaces(ModelMapping):
         if self.depths is not None and not top < self.depths[0] <= self.depths[-1] < floor:
             raise InputError(f"the interfaces must lie inside the grid, between z = {top:g} and {floor:g} m")
         first = units.find(model.conductivity) if self.depths is None else np.reshape(self.depths, (-1, 1, 1))
+        if self.depths is None:
+            thickest = np.diff(first, axis=0, prepend=top, append=floor).max(axis=(1, 2))
+            if thickest.min() < grid.dz.min() / 2:
+                absent = self.resistivities[int(np.argmin(thickest))]
+                raise InputError(f"the prior shows no unit of {absent:g} Ωm; give the interfaces' depths")
 
         # The parameters are the logarithms of the units' thicknesses, so that interfaces never cross. They
         # lie on a grid of one layer, where any covariance smooths them sideways.
@@ -62,7 +67,8 @@ class Interfaces(ModelMapping):
             return arrays | {name: other.properties[name] for name in others}
 
         def encode(other: Model) -> Array:
-            arrays = parameters(units.find(other.conductivity), other)
+            is_prior = np.allclose(other.conductivity, model.conductivity, rtol=1e-9, atol=0)
+            arrays = parameters(first if is_prior else units.find(other.conductivity), other)
             return np.concatenate([each.ravel() for each in arrays.values()])
 
         plan = replace(grid, dz=np.array([floor - top]))

@@ -38,8 +38,9 @@ def write_jacobian(run: Run, path: Path, model: Model | None = None, *, matrix: 
         squares = np.zeros(parameters.size)
         for entries, rows in jacobian.blocks():
             squares += weights[entries] @ rows**2
-            for entry, row in zip(entries, rows, strict=True) if stored is not None else ():
-                stored[entry] = row
+            if stored is not None:
+                order = np.argsort(entries)
+                stored[entries[order]] = rows[order]
 
         file.attrs.update(format="modem-jacobian", format_version=FORMAT_VERSION, solves=simulation.solves)
         file.attrs["mappings"] = [each.name for each in run.mappings]

@@ -66,7 +66,8 @@ class TwoPhases(Linearised):
         point, memory = objective.at(state.x, self.slack), dict(state.memory)
         aim = max((1 - _BAND / 2) * self.target_rms, point.rms / _REACH)
         release = float(memory.get("release", 1.0))
-        request = Request(release, point.misfit * (aim / point.rms) ** 2, state.trade_off / release / 10)
+        goal = aim**2 * (point.misfit / point.rms**2 if point.rms else objective.n_data)
+        request = Request(release, goal, state.trade_off / release / 10)
         family = self.family(objective, point, request, memory)
 
         trials = _Trials(objective, point, family, (1 - release) * point.x, self.target_rms, self.slack)
@@ -108,7 +109,7 @@ class TwoPhases(Linearised):
 
 
 class Occam(TwoPhases, JacobianOptions):
-    """Occam's inversion in data space: the smallest model that meets the target, from the full Jacobian."""
+    """Occam's inversion in data space: the smallest model that meets the target."""
 
     name = "occam"
 
@@ -116,8 +117,8 @@ class Occam(TwoPhases, JacobianOptions):
     cg_tolerance: float = Field(0.03, gt=0, lt=1, description="relative error of the model at which they end")
 
     def family(self, objective: Objective, point: Point, request: Request, memory: Memory) -> Family:
-        steps = memory.get("cg_steps")
-        jacobian = self.linearise(point, None if steps is None else 3 * int(steps), self.slack**3)
+        # Each step takes two products, and the steps grow in number as λ falls.
+        jacobian = self.linearise(point, 3 * int(memory.get("cg_steps", 8)), self.slack**3)
         data = request.release * jacobian.matvec(point.x) - point.residual
         family = krylov_family(jacobian, data, request, self.cg_tolerance, self.cg_steps)
         memory["cg_steps"] = len(family.basis)
