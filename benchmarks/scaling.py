@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,7 @@ def load(options):
 
 def measure(options):
     """On rank 0: iterate, and print what it took as JSON."""
+    import_module("mpi4py.MPI")  # One rank has no need of it, but its memory must count in every case.
     run, sweeps = load(options), []
     with run.objective() as problem:
         simulation, team = problem.simulation, problem.simulation.team

@@ -10,11 +10,16 @@ import typer
 from modem_core.cli import commands
 from modem_core.cli.guard import guarded
 
-__all__ = ["main"]
+__all__ = ["application", "main"]
 
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
+    guarded(lambda: application()(arguments, prog_name="modem"))
+
+
+def application() -> typer.Typer:
+    """All commands."""
     app = typer.Typer(
         help="Turn electromagnetic data into images of the Earth's conductivity.",
         no_args_is_help=True,
@@ -26,4 +31,4 @@ def main(arguments: list[str] | None = None) -> None:
         app.command(module.name.replace("_", "-"))(
             import_module(f"{commands.__name__}.{module.name}").command
         )
-    guarded(lambda: app(arguments, prog_name="modem"))
+    return app

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from modem_core.contracts import System
 from modem_core.engine.simulation import divide
+from modem_core.resources import total_memory
 from modem_core.runs.run import Run
 from modem_core.schedulers import balance
 from modem_core.schedulers.automatic import Parallel
-from modem_core.schedulers.resources import total_memory
 from modem_core.schedulers.team import Plan
 
 __all__ = ["MemoryEstimate", "estimate_memory"]

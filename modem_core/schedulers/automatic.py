@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeFloat, PositiveInt, ValidationInfo, field
 
 from modem_core.contracts import Scheduler, Team, Worker
 from modem_core.launch import launch
-from modem_core.schedulers.resources import asked_threads, count_cores, total_memory
+from modem_core.resources import asked_threads, count_cores, total_memory
 
 if TYPE_CHECKING:
     from modem_core.schedulers.team import Plan

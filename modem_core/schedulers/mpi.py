@@ -18,9 +18,9 @@ from modem_core.contracts import Worker
 from modem_core.errors import InputError
 from modem_core.interrupts import deferred
 from modem_core.launch import Launch, launch
+from modem_core.resources import count_cores, own_cores
 from modem_core.schedulers.channel import Dismiss, Hire, by_value
 from modem_core.schedulers.link import Link
-from modem_core.schedulers.resources import count_cores, own_cores
 from modem_core.schedulers.serving import Server
 from modem_core.schedulers.team import Plan
 

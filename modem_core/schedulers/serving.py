@@ -12,8 +12,8 @@ from typing import Any
 from modem_core.contracts import Reply, Worker
 from modem_core.errors import ModemError
 from modem_core.interrupts import STOP_SIGNALS, Stopped, handling
+from modem_core.resources import limited_threads
 from modem_core.schedulers.channel import Alarm, Channel, Dismiss, Done, Halt, Hire, Work, pack, unpack
-from modem_core.schedulers.resources import limited_threads
 
 
 class Server(logging.Handler):

@@ -20,10 +20,10 @@ from modem_core.contracts import Job, Reply, Task, Worker
 from modem_core.engine.jobs import forward
 from modem_core.engine.worker import furnish, hand_over, take_over, weigh
 from modem_core.errors import SolveError
+from modem_core.resources import limited_threads
 from modem_core.schedulers import balance
 from modem_core.schedulers.channel import Work
 from modem_core.schedulers.link import Link
-from modem_core.schedulers.resources import limited_threads
 
 _MEMORY = 0.85
 """The weight that a task's earlier times keep at each sweep."""

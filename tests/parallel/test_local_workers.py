@@ -4,6 +4,7 @@ import itertools
 import os
 import signal
 import time
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,10 @@ def fail_first(worker, task, shared, own):
     return np.zeros(100_000)
 
 
+def megabyte(worker, task, shared, own):
+    return np.ones(10**6, np.uint8)
+
+
 def die_or_dawdle(worker, task, leader, own):
     if os.getpid() == leader:
         time.sleep(60)
@@ -74,6 +79,19 @@ def test_the_leader_works_too_and_no_worker_outlives_the_team():
     for process in processes:
         with pytest.raises(ProcessLookupError):
             os.kill(process, 0)
+
+
+def test_the_leader_holds_only_its_own_results_and_the_one_in_hand():
+    run = toy_run(tuple(np.arange(1.0, 13)), parallel={"workers": 6})
+    with run.simulation() as simulation:
+        simulation.solve(run.prior.vector)
+        assert len(simulation.team._worker.fields) == 2
+        tracemalloc.start()
+        total = sum(int(part[0]) for part in simulation.sweep(megabyte, None))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert total == 12
+    assert peak < 4.5e6
 
 
 def test_small_problems_get_workers_only_once_they_have_proved_slow(monkeypatch):
