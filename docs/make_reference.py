@@ -7,6 +7,7 @@ import typer
 
 from modem_core import hookspecs
 from modem_core.cli import application
+from modem_core.contracts import Method
 from modem_core.options import describe
 from modem_core.posterior.settings import Region, UncertaintyTable
 from modem_core.registry import HOOKS, KINDS, installed
@@ -24,7 +25,7 @@ what is installed on your machine.
 A run file is TOML. It needs `[model]` and one `[[survey]]`, and its paths are relative to the file itself.
 The tables `[grid]`, `[solver]`, `[mapping]`, `[covariance]`, `[search]` and `[parallel]` each choose a
 component by `name` and hold its options. Without `name` they take the default: `tensor`, the method's solver,
-`log`, the method's covariance, `lbfgs` and `auto`. Several `[[mapping]]` tables compose.
+`log`, the method's covariance, the method's search and `auto`. Several `[[mapping]]` tables compose.
 
 Exit status: 0 when a run ended by a stated stopping rule, 2 for bad input, 1 for a failure.
 """
@@ -74,6 +75,10 @@ def components():
         for name, (component, _) in ours.items():
             if component.model_fields:
                 yield f"### Options of the {KINDS[base]} `{name}`\n\n{options(component)}"
+            if base is Method:
+                kinds = ("solver", "covariance", "search", "model_format", "data_format")
+                usual = [f"{kind.replace('_', ' ')} `{getattr(component, f'default_{kind}')}`" for kind in kinds]
+                yield f"Defaults of `{name}`: {', '.join(usual)}.\n"
 
 
 def page():

@@ -41,11 +41,11 @@ class Linear:
     """x ↦ A x + offset, for a dense or sparse matrix or a SciPy `LinearOperator`."""
 
     def __init__(self, matrix: Any, offset: Array | float = 0.0) -> None:
-        self.matrix, self.offset = matrix, offset
+        self._matrix, self._transpose, self._offset = matrix, matrix.T, offset
 
     def linearise(self, x: Array) -> Linearisation:
-        matrix = self.matrix
-        return Linearisation(matrix @ x + self.offset, lambda v: matrix @ v, lambda w: matrix.T @ w)
+        matrix, transpose = self._matrix, self._transpose
+        return Linearisation(matrix @ x + self._offset, lambda v: matrix @ v, lambda w: transpose @ w)
 
 
 class Separable:

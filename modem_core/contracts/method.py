@@ -22,6 +22,7 @@ class Method(Component):
 
     default_solver: ClassVar[str] = "direct"
     default_covariance: ClassVar[str] = "recursive"
+    default_search: ClassVar[str] = "lbfgs"
     default_model_format: ClassVar[str] = "ws"
     default_data_format: ClassVar[str] = "modem"
 

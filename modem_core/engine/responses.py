@@ -61,7 +61,8 @@ class Responses:
 
     def __init__(self, prior: Model, datasets: Sequence[Dataset]) -> None:
         discretised = [dataset.discretise(prior) for dataset in datasets]
-        self.systems: list[System] = [system for systems, _ in discretised for system in systems]
+        self.by_dataset = [systems for systems, _ in discretised]
+        self.systems: list[System] = [system for systems in self.by_dataset for system in systems]
         self.sample_starts = np.cumsum([0] + [2 * s.n_sources * s.sampling.shape[0] for s in self.systems])
         """Where each system's samples begin in z, and where the last end."""
         self.data_starts = np.cumsum([0] + [len(dataset.survey) for dataset in datasets])

@@ -102,7 +102,7 @@ def _second_order(problem: Objective, x: Array, u: Array, v: Array, tolerance: f
         return abs(rise - step * (gradient @ v) - step**2 / 2 * (v @ hv))
 
     steps = _steps(tolerance)
-    noise = max(tolerance, 1e-8) * steps[-1] ** 2 * abs(v @ hv)
+    noise = max(tolerance, 1e-8) * steps[-1] ** 2 * abs(v @ hv) + 1e-11 * point.misfit
     yield Finding("Taylor test with the Hessian", order([*map(remainder, steps)], noise), 2.8, is_order=True)
 
 

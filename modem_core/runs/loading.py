@@ -45,7 +45,9 @@ def load(path: str | PathLike[str] | None = None, *, registry: Registry | None =
     covariance = file.choose(
         contracts.Covariance, settings.covariance, ("covariance",), method.default_covariance
     )
-    search = file.choose(contracts.Search, settings.search, ("search",), "lbfgs")
+    searches = {each.default_search for _, _, each in surveys}
+    usual = searches.pop() if len(searches) == 1 else Method.default_search
+    search = file.choose(contracts.Search, settings.search, ("search",), usual)
     scheduler = file.choose(contracts.Scheduler, settings.parallel, ("parallel",), "auto")
     mappings = _mappings(file, settings.mapping)
     default_observers = [name for name in ["report"] if name in registry.entries(contracts.Observer)]
