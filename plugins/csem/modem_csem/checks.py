@@ -7,7 +7,7 @@ import numpy as np
 from modem_core.contracts import AIR_LIMIT, Array, Model, Survey
 from modem_core.errors import InputError
 from modem_core.grids import TensorGrid
-from modem_core.numerics import EPSILON_0
+from modem_core.numerics import EPSILON_0, MU_0
 from modem_core.numerics.advice import grid_advice, length
 from modem_core.numerics.layered import skin_depth
 from modem_csem.antennas import Source
@@ -130,4 +130,19 @@ def _displacement(earth: Earth, omega: float) -> str:
             f"displacement currents are neglected, but at {omega / (2 * np.pi):.3g} Hz they would be about "
             f"{100 * share:.0f} % of the conduction currents; add the mapping 'permittivity'"
         )
-    return ""
+
+    # Where displacement currents rival conduction, the equations are those of a cavity, which may resonate.
+    air = [(0, 0), (0, 0), (len(earth.padding.air), 0)]
+    permittivity = np.pad(model.properties["permittivity"], air, constant_values=1)
+    wavy = omega * EPSILON_0 * permittivity > np.pad(model.conductivity, air) / 2
+    if not wavy.any():
+        return ""
+    spans = zip(earth.mesh.nodes, np.nonzero(wavy), strict=True)
+    size = np.median([nodes[cells.max() + 1] - nodes[cells.min()] for nodes, cells in spans])
+    wavelength = 2 * np.pi / (omega * np.sqrt(MU_0 * EPSILON_0 * permittivity[wavy].max()))
+    if size <= wavelength / 2:
+        return ""
+    return (
+        f"at {omega / (2 * np.pi):.3g} Hz displacement currents are strong over {length(size)}, over half the "
+        f"wavelength of {length(wavelength)}; waves echo from the grid's walls, and the solver may not converge"
+    )

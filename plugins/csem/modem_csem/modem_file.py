@@ -16,7 +16,7 @@ from modem_core.contracts import DataFormat, DataFunctional, Datum, Method, Surv
 from modem_core.errors import InputError
 from modem_core.files import write_text
 from modem_core.formats.blocks import Duplicates, Header, read_blocks
-from modem_core.formats.text import Decimal, TextFile, exact, shown, to_number
+from modem_core.formats.text import Decimal, TextFile, exact, first_words, shown, to_number
 from modem_csem import rows
 from modem_csem.antennas import Sensor, Source
 from modem_csem.pairs import channels_of
@@ -41,7 +41,7 @@ class ModemCsem(DataFormat):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        lines = [words for words in rows.opening_words(path) if words]
+        lines = [words for words in first_words(path) if words]
         data = [words for words in lines if words[0][0] not in ">+" and len(words) >= 15]
         return any(words[0][0] == ">" for words in lines) and bool(data) and to_number(data[0][0]) is None
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,7 @@ import numpy as np
 from modem_core.contracts import Datum, Survey
 from modem_core.errors import InputError
 from modem_core.formats.blocks import merged_periods, unrepeated
-from modem_core.formats.text import TextFile, first_words
-
-
-def opening_words(path: Path) -> list[list[str]]:
-    return [[word.lower() for word in words] for words in first_words(path)]
+from modem_core.formats.text import TextFile
 
 
 def from_degrees(datum: Datum) -> Datum:

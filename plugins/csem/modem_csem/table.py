@@ -12,7 +12,7 @@ from modem_core.contracts import DataFormat, DataFunctional, Datum, Method, Surv
 from modem_core.errors import InputError
 from modem_core.files import write_text
 from modem_core.formats.blocks import Duplicates
-from modem_core.formats.text import Decimal, TextFile, shown
+from modem_core.formats.text import Decimal, TextFile, first_words, shown
 from modem_core.registry import suggest
 from modem_csem import rows
 from modem_csem.antennas import Point, Sensor, Source
@@ -45,8 +45,8 @@ class CsemTable(DataFormat):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        words = rows.opening_words(path)
-        return bool(words) and "component" in words[0] and bool({"source_x", "path"} & set(words[0]))
+        words = {word.lower() for line in first_words(path, 1) for word in line}
+        return "component" in words and bool({"source_x", "path"} & words)
 
     def read(self, path: Path, method: Method, data_types: Mapping[str, DataFunctional]) -> Survey:
         text = TextFile.read(path, self.decimal)
@@ -203,7 +203,7 @@ def _short(number: float) -> str:
     return repr(float(number)).removesuffix(".0")
 
 
-_FORMULA = ("=", "+", "-", "@")
+_FORMULA = ("=", "+", "-", "@", "'")
 
 
 def _name(name: str) -> str:

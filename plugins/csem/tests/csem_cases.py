@@ -93,7 +93,8 @@ def reference(source, sensor, channel, earth):
     if source.path:
         ends = np.array(list(pairwise(source.path + source.path[:1] * (source.kind == "loop"))))
         segments = [ends[:, end, axis] for axis in range(3) for end in (0, 1)]
-        field = np.sum(empymod.bipole(segments, srcpts=11, strength=1, **common))
+        near = np.hypot(sensor.x - source.x, sensor.y - source.y) < np.ptp(ends[..., 0])
+        field = np.sum(empymod.bipole(segments, srcpts=11 if near else 3, strength=1, **common))
     else:
         dipole = [source.x, source.y, source.z, source.azimuth, source.dip]
         field = empymod.bipole(dipole, msrc=source.kind == "magnetic", **common)
@@ -110,3 +111,8 @@ def references(survey, earth):
 def tiny_grid(top=0.0):
     widths = padded(np.full(4, 100.0), 2, 1)
     return TensorGrid.centred(widths, widths, np.array([40.0, 50, 60, 90, 200]), top)
+
+
+def errors(found, exact):
+    """The largest relative error."""
+    return np.abs(found / exact - 1).max()

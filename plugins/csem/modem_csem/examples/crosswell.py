@@ -26,6 +26,9 @@ prior = "prior.rho"
 method = "csem"
 data = "observed.csv"
 whole_space = true
+
+[search]
+name = "gauss-newton"  # one solve per source and one per receiver give the whole Jacobian
 """
 
 _WELLS = [(x, y) for x, y in product((-60.0, 0.0, 60.0), repeat=2) if x or y]
@@ -38,12 +41,13 @@ class Crosswell(Example):
     name = "csem-crosswell"
 
     size: Literal["small", "full"] = Field(
-        "small", description="'full' is the paper's: 15 depths in each well, not 5, and cells of 5 m, not 10"
+        "small",
+        description="'full' is the paper's: 15 depths in each well, not 5, and cells of 6.25 m, not 10",
     )
 
     def write(self, folder: Path) -> None:
         if self.size == "full":
-            across, down, depths = padded(5, 26, 1.7, 5), padded(5, 30, 1.7, 5), range(-70, 71, 10)
+            across, down, depths = padded(6.25, 20, 1.9, 4), padded(6.25, 24, 1.9, 4), range(-70, 71, 10)
         else:
             across, down, depths = padded(10, 13, 1.8, 4), padded(10, 13, 1.8, 4), range(-60, 61, 30)
         grid = TensorGrid.centred(across, across, down, top=_CENTRE - down.sum() / 2)

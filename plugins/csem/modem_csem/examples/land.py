@@ -20,6 +20,9 @@ _MODEL = """\
 
 [model]
 prior = "prior.rho"
+
+[search]
+name = "gauss-newton"
 """
 _MT = """
 [[survey]]
