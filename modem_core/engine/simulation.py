@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from math import ceil
 from typing import Any
@@ -14,7 +14,7 @@ from modem_core.contracts import Array, Job, Model, Scheduler, System, Task
 from modem_core.engine import jobs, receiver_jobs
 from modem_core.engine.dataset import Dataset
 from modem_core.engine.responses import Responses
-from modem_core.engine.worker import FieldWorker
+from modem_core.engine.worker import Blueprint
 from modem_core.errors import SolveError
 
 
@@ -25,7 +25,8 @@ class Simulation:
         self.prior, self.datasets = prior, datasets
         self.responses = Responses(prior, datasets)
         systems = self.responses.systems
-        self.team = scheduler.start(partial(FieldWorker, prior, datasets), sum(s.n_sources for s in systems))
+        blueprint = Blueprint(prior, datasets, self.responses.by_dataset)
+        self.team = scheduler.start(blueprint, sum(s.n_sources for s in systems))
         self.tasks = divide(systems, self.team.size)
         self.solves = self.iterations = 0
         """Counts so far: one solve per source, and the iterations of each batch of them."""

@@ -69,6 +69,7 @@ def read_covariance(path: Path, shape: Sequence[int] | None = None) -> Covarianc
     """Read a file, which must be for a grid of `shape` if that is given."""
     text = TextFile.read(path)
     text.skip_preamble(16)
+    text.infer_decimal()
 
     nx, ny, nz = size = text.integers(3, "the grid's size").tolist()
     text.check_size(size)
