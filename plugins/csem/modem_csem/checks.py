@@ -12,8 +12,7 @@ from modem_core.numerics.advice import grid_advice, length
 from modem_core.numerics.layered import skin_depth
 from modem_csem.antennas import Source
 from modem_csem.earth import Earth
-from modem_csem.functionals import antenna
-from modem_csem.pairs import channels_of
+from modem_csem.functionals import antenna, channels_of
 
 # A typical relative permittivity of moist rock, by which displacement currents are judged if none is given.
 _ROCK = 10.0
@@ -36,7 +35,7 @@ def places(survey: Survey) -> Array:
 def require_sound(earth: Earth, survey: Survey) -> None:
     """Refuse antennas outside the grid, electrodes in the air, and receivers on their source."""
     sites = places(survey)[: len(survey.receivers)]
-    for index in np.flatnonzero(_outside(earth, sites)):
+    for index in np.flatnonzero(_outside(earth, sites)).tolist():
         raise survey.receiver_fault(index, f"is outside the grid, {_extent(earth)}")
 
     settled = earth.settle([source.antenna for source in survey.transmitters])

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from modem_core.contracts import DataFunctional, Receiver
+from modem_core.errors import InputError
 from modem_csem.antennas import Antenna, direction
 
 
@@ -20,6 +21,12 @@ class FieldData(DataFunctional):
     channels: ClassVar[tuple[str, ...]]
     """`E` (V/m) or `B` (T), followed by `x`, `y`, `z`, by `xy` for the horizontal at the receiver's azimuth,
     or by nothing for its azimuth and dip."""
+
+
+def channels_of(data_type: DataFunctional) -> tuple[str, ...]:
+    if not isinstance(data_type, FieldData):
+        raise InputError(f"{data_type.name} is no data type of the method 'csem'")
+    return data_type.channels
 
 
 def antenna(channel: str, receiver: Receiver) -> Antenna:

@@ -34,6 +34,7 @@ class Csem(Method):
     receiver_type = Sensor
     default_solver = "multigrid"
     default_data_format = "csem-csv"
+    default_search = "gauss-newton"
 
     formulation: Literal["auto", "secondary", "total"] = Field(
         "auto",

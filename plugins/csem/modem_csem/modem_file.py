@@ -19,7 +19,7 @@ from modem_core.formats.blocks import Duplicates, Header, read_blocks
 from modem_core.formats.text import Decimal, TextFile, exact, first_words, shown, to_number
 from modem_csem import rows
 from modem_csem.antennas import Sensor, Source
-from modem_csem.pairs import channels_of
+from modem_csem.functionals import channels_of
 
 _SOURCE = ("period", "moment", "azimuth", "dip", "source's x", "source's y", "source's z")
 _COLUMNS = (
@@ -70,7 +70,7 @@ class ModemCsem(DataFormat):
             kind = data[0].data_type
             header = Header.from_notes(kind, {"comment": "CSEM data", **survey.notes})
             columns = " ".join([_COLUMNS, *(name.title() for name in _ending(kind))])
-            counts = (len({datum[at] for datum in data}) for at in (0, 2))
+            counts = len({datum.transmitter for datum in data}), len({datum.receiver for datum in data})
             parts += [header.text(columns, *counts), *(_row_text(header, datum) for datum in data)]
         write_text(path, "".join(parts))
 

@@ -13,7 +13,7 @@ import scipy
 from modem_core.contracts import Array, Reading, Survey
 from modem_csem.antennas import Antenna
 from modem_csem.earth import Earth
-from modem_csem.functionals import antenna
+from modem_csem.functionals import antenna, channels_of
 from modem_csem.primary import Primary
 from modem_csem.stencils import Stencils, Tap
 
@@ -92,10 +92,6 @@ def by_period(survey: Survey, earth: Earth) -> Iterator[Pairs]:
             ]
             groups.append(Group(index, tx, rx, channels))
         yield Pairs(period, list(senders), list(listeners), groups)
-
-
-def channels_of(data_type: Any) -> Sequence[str]:
-    return data_type.channels
 
 
 def _enrol(antennas: Sequence[Antenna], chosen: Array, known: dict[Antenna, int]) -> Array:

@@ -26,9 +26,6 @@ prior = "prior.rho"
 method = "csem"
 data = "observed.csv"
 whole_space = true
-
-[search]
-name = "gauss-newton"  # one solve per source and one per receiver give the whole Jacobian
 """
 
 _WELLS = [(x, y) for x, y in product((-60.0, 0.0, 60.0), repeat=2) if x or y]
