@@ -50,7 +50,7 @@ class _BlockInverse:
 
     def solve(self, rhs: Array, *, transpose: bool, guess: Array | None, slack: float) -> Solution:
         rhs, boundary = np.require(rhs, complex, ["C", "W"]), self._structure.boundary
-        on_walls = rhs[:, boundary]
+        on_walls, rhs[:, boundary] = rhs[:, boundary], 0
         if self._walls and not transpose:
             on_walls = self._walls.solve_and_eliminate(on_walls, rhs)
         iterations = self._solve_interior(rhs, guess, slack)

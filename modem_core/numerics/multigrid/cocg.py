@@ -50,7 +50,8 @@ class Cocg:
         size = max(source.view(float).max(), -source.view(float).min())
         if not math.isfinite(size):
             raise SolveError("the right-hand side holds numbers that are not finite")
-        scale = math.ldexp(1.0, math.frexp(size)[1])  # brings the source into the range of single precision
+        # A power of two brings the source into the range of single precision without rounding it.
+        scale = 2.0 ** min(max(math.frexp(size)[1], -1000), 1000)
         for array in self._start_at_zero:
             array.fill(0)
         self._pack_source(source, complex(1 / scale), 0.0)

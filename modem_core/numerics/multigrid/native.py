@@ -23,6 +23,7 @@ from typing import Any
 
 import numpy as np
 
+_LOG = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parent
 _SYMBOL = "modem_kernel"
 _LIBRARIES: dict[str, Any] = {}
@@ -80,7 +81,8 @@ def _library(key: str, name: str, arguments: tuple[Any, ...]) -> Any:
         paths = [folder / file_name for folder in _cache_folders()]
         path = next(filter(os.path.isfile, paths), None) or _build(paths, name, arguments)
         return path and ctypes.CDLL(str(path))[_SYMBOL]
-    except (OSError, subprocess.CalledProcessError):  # such as a full disk, or one mounted noexec
+    except Exception as error:  # a full disk, one mounted noexec, a numba with other internals
+        _LOG.debug("numba runs %s, which could not be linked: %s", name, error)
         return None
 
 
@@ -91,7 +93,7 @@ def _build(paths: list[Path], name: str, arguments: tuple[Any, ...]) -> Path | N
     from modem_core.numerics.multigrid.kernels.compiling import object_code
 
     if not _LIBRARIES:
-        logging.getLogger(__name__).info("compiling the solver for this processor, once: about half a minute")
+        _LOG.info("compiling the solver for this processor, once: about half a minute")
     code = object_code(_kernel(name), arguments, _SYMBOL)
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         Path(folder, "kernel.o").write_bytes(code)

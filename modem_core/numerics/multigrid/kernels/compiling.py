@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 
 from modem_core.numerics.multigrid.native import source_digest
 
