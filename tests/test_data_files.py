@@ -73,6 +73,8 @@ OWN_VARIANTS = {
     "wrong counts": lambda text: text.replace("> 2 2", "> 99999999999 0"),
     "15 columns": lambda text: re.sub(r"(E-0[12])\n", r"\1 0.000 90.000 0.000 90.000\n", text),
     "azimuths in the rows": lambda text: re.sub(r"(E-0[12])\n", r"\1 20\n", text.replace("> 30.00", "> 10")),
+    "15 touching columns": lambda text: re.sub(r"(E-0[12])\n", r"\1-0.000 90.000-0.000 90.000\n", text),
+    "commas in the header": lambda text: text.replace("47.000 8.000", "47,8").replace("> 2 2", "> 2,2"),
     "no origin": lambda text: text.replace("> 47.000 8.000\n", ""),
     "an elevation": lambda text: text.replace("47.000 8.000", "47.000 8.000 -67.00"),
     "bare comments": lambda text: re.sub("#.*", "#", text),
@@ -127,7 +129,7 @@ def test_errors_that_mtpy_left_in_field_units(tmp_path, caplog):
 
 def test_rows_that_disagree_are_asked_about(tmp_path):
     text = block("T", ["TX 1 1 1", "TY 2 2 1", "TX 3 3 1"])
-    with pytest.raises(InputError, match=r'line 11: .* duplicate of line 9.* duplicates = "last"'):
+    with pytest.raises(InputError, match=r'line 11: .* duplicate of line 9.*duplicates = "last"'):
         read(tmp_path, text)
     assert read(tmp_path, text, duplicates="first").values[::2].tolist() == [1, 2]
     assert read(tmp_path, text, duplicates="last").values[::2].tolist() == [2, 3]
@@ -151,7 +153,7 @@ RHO_PHASE = [
 def test_the_forms_of_resistivity_and_phase(tmp_path, form, sign, rows):
     text = block("Off_Diagonal_Rho_Phase", rows, sign)
     if form != "main":
-        with pytest.raises(InputError, match=r'line 3: .* three forms .* rho_phase = "main"'):
+        with pytest.raises(InputError, match=r'line 3: .* three forms .*rho_phase = "main"'):
             read(tmp_path, text)
     survey = read(tmp_path, text, rho_phase=None if form == "main" else form)
     assert survey.values == pytest.approx([2, np.radians(40), np.radians(-130)])

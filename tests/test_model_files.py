@@ -68,7 +68,7 @@ def test_scales(tmp_path, word, rho):
 
 
 def test_decimal_commas(tmp_path):
-    with pytest.raises(InputError, match=r'line 3: .* decimal = "comma"'):
+    with pytest.raises(InputError, match=r'line 3: .*decimal = "comma"'):
         read(tmp_path, TEXT.replace(".", ","))
     assert -np.log(read(tmp_path, TEXT.replace(".", ","), decimal="comma").conductivity) == pytest.approx(
         LN_RHO

@@ -35,7 +35,7 @@ def test_spellings_of_numbers(line, expected):
 
 
 def test_decimal_commas_are_asked_about():
-    with pytest.raises(InputError, match=r"line 2: '2,5' may be one number .* decimal = \"comma\""):
+    with pytest.raises(InputError, match=r"line 2: '2,5' may be one number .*decimal = \"comma\""):
         numbers("1\n2,5 3,5")
     assert numbers("2,5; 3,5E1", decimal="comma") == [2.5, 35]
     assert numbers("2,5 3,5", decimal="point") == [2, 5, 3, 5]

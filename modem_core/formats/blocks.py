@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
@@ -126,11 +126,12 @@ class Block:
         units = _units(text, self.entry(text, 2), self.opening[2], kind)
 
         self.entry(text, 3)
-        angle, *others = (_numbers(text, line) for line in self.opening[3:5])
+        angle = _numbers(text, self.opening[3])
         if len(angle) != 1:
             raise text.fault("expected one number, the orientation in degrees", self.opening[3])
         # The counts of periods and sites are not needed. If just one line follows the angle, it is those.
-        origin = others[0] if len(self.opening) > 5 and len(others[0]) >= 2 else [0.0, 0.0]
+        origin = _numbers(text, self.opening[4], whole=text.decimal is None) if len(self.opening) > 5 else []
+        origin = origin if len(origin) >= 2 else [0.0, 0.0]
         comment = self.comments[-2] if len(self.comments) > 1 else ""
         return Header(kind, comment, "-" in sign, units, angle[0], " ".join(map(exact, origin[:3])))
 
@@ -193,7 +194,7 @@ def unrepeated(text: TextFile, keys: Array, numbers: Array, lines: Array, duplic
         at = np.flatnonzero(differ)[np.argmin(later[differ])]
         raise text.fault(
             f"this row is a duplicate of line {lines[earlier[at]]}, but with other numbers; delete one, "
-            'or choose with the format\'s option duplicates = "first" or duplicates = "last"',
+            'or choose with format = {duplicates = "last"} or "first" in a run file, or with --duplicates',
             int(lines[later[at]]),
         )
     return np.delete(np.arange(len(keys)), earlier if duplicates == "last" else later)
@@ -203,9 +204,9 @@ def _entry(text: TextFile, line: int) -> str:
     return text.lines[line - 1].lstrip(_PADDING)[1:].partition("#")[0].strip(_PADDING)
 
 
-def _numbers(text: TextFile, line: int) -> Sequence[float]:
+def _numbers(text: TextFile, line: int, *, whole: bool = False) -> list[float]:
     """The numbers that open a header's line."""
-    words = text.separate([word.lstrip(">") for word in text.words(line) if word != ">"])
+    words = text.separate([word.lstrip(">") for word in text.words(line, whole=whole) if word != ">"])
     values: list[float] = []
     for word in words:
         if to_number(word) is None:

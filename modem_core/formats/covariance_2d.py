@@ -32,6 +32,7 @@ def read_covariance_2d(path: Path, shape: Sequence[int] | None = None) -> Covari
     """Read a file, which must be for a grid of `shape` (1, ny, nz) if that is given."""
     text = TextFile.read(path)
     text.skip_preamble(16)
+    text.infer_decimal()
     ny, nz = text.integers(2, "the size of a 2-D grid").tolist()
     text.check_size((ny, nz))
     if shape is not None and (ny, nz) != tuple(shape[1:]):

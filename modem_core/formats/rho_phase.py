@@ -20,7 +20,8 @@ AMBIGUOUS = "Off_Diagonal_Rho_Phase"
 FORMS = ("main", "older", "ln")
 QUESTION = (
     "ModEM has three forms of resistivity and phase, and this block does not show which it has; say so with "
-    'the format\'s option rho_phase = "main" (Ωm, errors in Ωm, yx phases in their own quadrant), "older" '
+    '--rho-phase, or in a run file with format = {rho_phase = "main"} (Ωm, errors in Ωm, '
+    'yx phases in their own quadrant), "older" '
     '(Ωm, errors as factors, yx phases near +45°) or "ln" (ln Ωm, yx phases near +45°)'
 )
 

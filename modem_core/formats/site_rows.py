@@ -58,7 +58,9 @@ def read_rows(text: TextFile, header: Header, lines: Sequence[int], sites: dict[
 
         key = " ".join(words[1:label] + words[end:])
         if key not in seen:
-            seen[key] = sites.setdefault(_site(text, line, header, words[1:label], words[end:]), len(sites))
+            seen[key] = sites.setdefault(
+                _site(text, line, header, words[1:label], text.separate(words[end:])), len(sites)
+            )
         receiver.append(seen[key])
         component.append(index)
         numbers += row
@@ -82,17 +84,16 @@ def _mended(
     text: TextFile, line: int, words: list[str], kind: DataFunctional, label: int, end: int
 ) -> list[str]:
     """Part the columns that touch, or say what is wrong with the row."""
-    labels = {name.upper() for name in kind.components}
-    if len(words) < end or words[label].upper() not in labels:
-        mended: list[str] = []
-        for word in words:
-            if len(mended) in (1, label - 6):
-                # A code may look like numbers that touch, so only a latitude is parted from it.
-                touching = re.fullmatch(r"(.*[^-])(-\d{1,2}\.\d{3,})", word[:200])
-                mended += touching.groups() if touching else [word]
-            else:
-                mended += text.separate([word])
-        words = mended
+    mended: list[str] = []
+    for word in words:
+        if len(mended) not in (1, label - 6):
+            mended += text.separate([word])
+        elif touching := re.fullmatch(r"(.*[^-])(-\d{1,2}\.\d{3,})", word[:200]):
+            # A code may look like numbers that touch, so only a latitude is parted from it.
+            mended += touching.groups()
+        else:
+            mended.append(word)
+    words = mended
     if not end <= len(words) <= end + 4:
         raise text.fault(
             f"a row of {kind.name} has {end} columns ({column_names(kind)}) and up to 4 azimuths, "

@@ -153,7 +153,7 @@ class TextFile:
             for word in filter(_DECIMAL_COMMA.fullmatch, words):
                 raise self.fault(
                     f"{shown(word)} may be one number with a decimal comma, or two numbers; "
-                    'say which with the format\'s option decimal = "comma" or decimal = "point"',
+                    'say which with format = {decimal = "comma"} or "point" in a run file, or with --decimal',
                     line,
                 )
         return " ".join(words).replace(",", " ").split()
@@ -186,6 +186,10 @@ class TextFile:
         self.line = (
             box if box > 1 and self.lines[box - 1].lstrip(' "')[0] == "+" else min(lines, len(self.lines))
         )
+
+    def infer_decimal(self) -> None:
+        """For a file that must hold fractions: if what remains has no decimal point, commas stand for them."""
+        self.decimal = "point" if any("." in line for line in self.lines[self.line :]) else "comma"
 
     def check_last_number(self) -> None:
         """Refuse a file that breaks off at the cursor, within a number in E format like those before it."""

@@ -1,4 +1,4 @@
-"""The Jacobian as ModEM's job -J writes it: Fortran records, in SI units, for exp(−iωt) and ln σ.
+"""The file of ModEM's job -J: Fortran records, in SI units and for ln σ. Complex data are for exp(−iωt).
 
 After the dictionaries come the transmitters, in each its data types, in each its sites, and for each of those
 one model-shaped row per real number of the data type.
@@ -68,10 +68,6 @@ def write_sensitivity(path: Path, program: Program, run: Run) -> None:
     if list(prior.properties) != ["conductivity"]:
         raise InputError("ModEM's file holds only isotropic models; use `modem jacobian`")
     signs = np.where(survey.imaginary, -1.0, 1.0)
-    for index, kind in enumerate(survey.data_types):
-        if program.dimensions == 3:
-            phases = np.isin(survey.component, [kind.components.index(name) for name in kind.angles])
-            signs[(survey.data_type == index) & phases] = -1
 
     mapping = run.parametrisation.map.linearise(run.parametrisation.parameters.vector)
     with run.simulation() as simulation, atomic(path) as scratch, scratch.open("wb") as file:

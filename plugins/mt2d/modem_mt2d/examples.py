@@ -22,6 +22,7 @@ method = "mt2d"
 data = "observed.dat"
 
 [search]
+name = "{search}"
 target_rms = 1.05
 """
 
@@ -36,16 +37,19 @@ class Checkerboard(Example):
         # only as a figure. These are sized so that the prior's RMS is near the paper's 15.9.
         grid, middle = _grid(1500, 80, 13, np.round(500 * 1.12 ** np.arange(40), -1))
         y, z = np.meshgrid(grid.centres[1] - middle, grid.centres[2], indexing="ij")
-        column, row = np.floor(y / 15e3), np.searchsorted([3e3, 12e3, 28e3, 60e3], z)
-        board = (abs(y) < 45e3) & (row >= 1) & (row <= 3)
-        sigma = np.where(board, np.where((column + row) % 2, 0.1, 0.001), 0.01)
+        sigma = np.full(y.shape, 0.01)
+        for row, (top, bottom) in enumerate([(1.7e3, 9e3), (16e3, 36e3)]):
+            for column, centre in enumerate([-31.5e3, -10.5e3, 10.5e3, 31.5e3]):
+                sigma[(abs(y - centre) < 6e3) & (z > top) & (z < bottom)] = (
+                    0.1 if (row + column) % 2 else 0.001
+                )
 
         sites = middle + 3000 * (np.arange(30) - 14.5) + 750
         description = (
             "Blocks of 10 and 1000 Ωm in 100 Ωm (true.rho), under 30 sites. The data have 3 % noise."
         )
         kinds = [TeImpedance(), TmImpedance()]
-        _write(folder, description, grid, sigma, sites, np.geomspace(0.3, 3000, 12), kinds)
+        _write(folder, description, "gauss-newton", grid, sigma, sites, np.geomspace(0.3, 3000, 12), kinds)
 
 
 class Dyke(Example):
@@ -61,7 +65,7 @@ class Dyke(Example):
         sites = middle + 1000 * (np.arange(12) - 5.5) + 250
         description = "A dipping 5 Ωm dyke in 100 Ωm (true.rho), under 12 sites. The data have 3 % noise."
         kinds = [TeImpedance(), TmImpedance(), Tipper()]
-        _write(folder, description, grid, sigma, sites, np.geomspace(0.01, 30, 8), kinds)
+        _write(folder, description, "lbfgs", grid, sigma, sites, np.geomspace(0.01, 30, 8), kinds)
 
 
 def _grid(width: float, inner: int, outer: int, dz: Array) -> tuple[TensorGrid, float]:
@@ -74,6 +78,7 @@ def _grid(width: float, inner: int, outer: int, dz: Array) -> tuple[TensorGrid, 
 def _write(
     folder: Path,
     description: str,
+    search: str,
     grid: TensorGrid,
     sigma: Array,
     sites: Array,
@@ -100,4 +105,4 @@ def _write(
     run.model_format.write(folder / "prior.rho", prior)
     run.model_format.write(folder / "true.rho", true)
     run.data_formats[0].write(folder / "observed.dat", run.datasets[0].method, observed)
-    write_text(folder / "run.toml", _RUN_FILE.format(description=description))
+    write_text(folder / "run.toml", _RUN_FILE.format(description=description, search=search))

@@ -169,7 +169,7 @@ class Sites:
         ceiling = np.where(has_electrodes, depths[0] - 1e-2 * grid.dz[0], min(sky, depths[0]))
         for site in np.flatnonzero(~((walls[0] <= y) & (y <= walls[-1]) & (ceiling <= z) & (z < depths[-1]))):
             raise survey.receiver_fault(
-                site,
+                int(site),
                 f"lies outside the grid: it is at y = {y[site]:.0f}, z = {z[site]:.1f} m, and the grid spans "
                 f"y {walls[0]:.0f} to {walls[-1]:.0f}, z {depths[0]:.1f} to {depths[-1]:.0f} m"
                 + (" (in ModEM's 2-D files, y counts from the grid's left edge)" if walls[0] == 0 else ""),

@@ -5,14 +5,15 @@ import pytest
 from mt2d_cases import IMPEDANCES, ROUGH_SITES, TYPES, make_run, rough_earth, template
 
 import modem_core
+import modem_mt2d
 from modem_core.engine.responses import Responses
 from modem_core.runs.checks import order
-from modem_core.testing import check_derivatives
+from modem_core.testing import check_derivatives, check_plugin, check_run
 
 
 def noisy_run(types, conventions="accurate", **tables):
     survey = modem_core.forward(make_run(rough_earth(1), template(ROUGH_SITES, (0.5, 20.0), types)))[0]
-    survey = survey.with_values(survey.values, 0.1 + 0.05 * abs(survey.values))
+    survey = survey.with_values(survey.values, np.full(len(survey), 0.05 * abs(survey.values).mean()))
     return make_run(rough_earth(), survey, conventions, **tables)
 
 
@@ -59,3 +60,8 @@ def test_edge_cells_have_exact_derivatives(conventions, cells):
         return np.linalg.norm(modem_core.forward(run, model)[0].values - here - step * slope)
 
     assert order([remainder(0.02), remainder(0.01)]) == pytest.approx(2, abs=0.05)
+
+
+def test_conformance():
+    check_plugin(modem_mt2d)
+    check_run(noisy_run(IMPEDANCES))

@@ -91,6 +91,7 @@ def test_the_covariance_from_a_file_equals_its_matrices(tmp_path):
     masks[0, :3, 0], masks[0, 3:6, :2], masks[0, 6:, 3:] = 0, 9, 2
     layers = np.array([0.4, 7, 7, 7, 7])
     write_covariance_2d(tmp_path / "c", CovarianceFile(masks, layers, layers, 0.2, 3, [(1, 2, 0.0)]))
+    (tmp_path / "c").write_text((tmp_path / "c").read_text().replace(".", ","))
     assert np.array_equal(read_covariance_2d(tmp_path / "c").masks, masks)
 
     prior = Model(grid, {"conductivity": np.ones(grid.shape)})

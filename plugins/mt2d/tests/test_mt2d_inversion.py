@@ -31,5 +31,5 @@ def test_the_dyke_is_found_and_the_written_model_gives_the_same_rms(tmp_path):
 def test_the_checkerboard_needs_fewer_iterations_than_in_the_paper(tmp_path):
     _, result, true = inverted(Checkerboard(), tmp_path)
     assert result.state.iteration < 68
-    found, hidden = (np.log(model.conductivity / 0.01)[0, :, :18] for model in (result.model, true))
-    assert np.corrcoef(found.ravel(), hidden.ravel())[0, 1] > 0.7
+    found, hidden = (np.log(model.conductivity / 0.01) for model in (result.model, true))
+    assert np.median(found[hidden > 1]) > np.log(4) and np.median(found[hidden < -1]) < -np.log(2)

@@ -5,8 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from mt2d_cases import (
+    ALL,
     ROUGH_SITES,
     apparent_resistivity,
+    buried_block,
+    coast,
+    commemi_errors,
+    differences_from_mt3d,
     make_run,
     padded,
     predict,
@@ -21,9 +26,6 @@ from modem_core.errors import InputError
 from modem_core.grids import TensorGrid
 from modem_core.numerics import MU_0
 from modem_core.numerics.layered import layered_impedance
-from modem_core.registry import installed
-
-ALL = ("TE_Impedance", "TM_Impedance", "Tzy_Impedance")
 
 
 def layered_error(split, conventions="accurate", top=100.0, depth=0):
@@ -49,13 +51,7 @@ def test_a_site_within_a_layer():
 
 
 def test_commemi_2d_1():
-    dz = np.r_[np.full(10, 25.0), np.full(40, 50.0), 50 * 1.4 ** np.arange(1, 12)]
-    outer = np.r_[np.full(10, 50.0), 50 * 1.2 ** np.arange(1, 24)]
-    block = lambda y, z: np.where((abs(y) < 500) & (z > 250) & (z < 2250), 0.5, 100)  # noqa: E731
-    model = profile(np.r_[outer[::-1], np.full(40, 25.0), outer], dz, block)
-    te, tm = apparent_resistivity(predict(model, [0, 1e3, 2e3, 4e3, 8e3], [0.1])[:, 0], 0.1)
-    assert te == pytest.approx([8.07, 51.5, 95.7, 104, 100], rel=0.05)
-    assert tm == pytest.approx([9.86, 94.8, 98.3, 99.7, 100], rel=0.05)
+    assert commemi_errors().max() < 0.05
 
 
 def test_tm_across_a_contact_keeps_the_current_and_not_the_field():
@@ -74,33 +70,10 @@ def test_a_hill_lowers_tm_on_its_top_and_leaves_te_nearly_alone():
     assert tm[0] < 30 and tm[1] == pytest.approx(100, rel=0.02)
 
 
-def buried_block(y, z):
-    return np.where((abs(y) < 1000) & (z > 500) & (z < 1500), 10.0, 100.0)
-
-
-def coast(y, z):
-    return np.where((y > 0) & (z < 100), 3.0, 100.0)
-
-
-@pytest.mark.parametrize(
-    ("earth", "places"), [(buried_block, [-2600, -1500, 300, 1700]), (coast, [-2600, -900, (1700, 100)])]
-)
-def test_mt3d_agrees_on_a_2d_structure(earth, places):
-    if "mt3d" not in installed().entries(modem_core.contracts.Method):
-        pytest.skip("modem-mt3d is not installed")
-    # In TM the two put B and E on opposite grids, so they agree only as far as each has converged.
-    dz = np.r_[np.full(4, 25.0), np.full(8, 50.0), np.full(16, 62.5), 62.5 * 1.25 ** np.arange(1, 21)]
-    section = profile(padded(62.5, 40, 18, 1.35), dz, earth)
-    ours = predict(section, places, [1.0], ALL)[:, 0]
-
-    grid = TensorGrid.centred(np.full(2, 1e5), section.grid.dy, section.grid.dz)
-    solid = Model(grid, {"conductivity": np.repeat(section.conductivity, 2, axis=0)})
-    types = ("Off_Diagonal_Impedance", "Full_Vertical_Components")
-    survey = template(places, [1.0], types, installed().data_types("mt3d"))
-    values = modem_core.forward(make_run(solid, survey, method="mt3d", solver="direct"))[0].values
-    impedance, tipper = values.view(complex).reshape(2, -1, 2)
-    assert ours[:2] == pytest.approx(impedance.T, rel=0.01)
-    assert ours[2] == pytest.approx(-tipper[:, 1], abs=0.01 * abs(tipper).max())
+@pytest.mark.parametrize("earth", [buried_block, coast])
+def test_mt3d_agrees_on_a_2d_structure(earth):
+    pytest.importorskip("modem_mt3d")
+    assert differences_from_mt3d(earth).max() < 0.01
 
 
 def test_padding_is_added_where_the_grid_has_too_little():
