@@ -54,6 +54,10 @@ _OPTIONS = {
     "--duplicates": "first|last",
     "--rho-phase": "main|older|ln",
 }
+_FLAGS = {
+    "--resume": "go on with a stopped inversion",
+    "--overwrite": "replace an inversion of the same name",
+}
 
 
 def main(program: Program, arguments: Sequence[str] | None = None) -> None:
@@ -66,13 +70,14 @@ def _usage(program: Program) -> str:
     for name, job in _JOBS.items():
         lines += [f"  {name} {job.required} [{job.optional}]", f"      {job.purpose}"]
     lines += ["", "The placeholder n leaves out an optional argument. After the arguments may come:"]
-    return "\n".join([*lines, *(f"  {name} {values}" for name, values in _OPTIONS.items())])
+    return "\n".join([*lines, *(f"  {name} {values}" for name, values in (_OPTIONS | _FLAGS).items())])
 
 
 def _run(program: Program, words: list[str]) -> None:
     if not words or {"-h", "--help"} & set(words):
         print(_usage(program))
         return
+    flags, words = frozenset(words) & set(_FLAGS), [word for word in words if word not in _FLAGS]
     options = _take_options(words)
     name = _take_job(program, words)
     job = _JOBS[name]
@@ -92,7 +97,7 @@ def _run(program: Program, words: list[str]) -> None:
         raise InputError(f"{cause}; put n in place of {shown(arguments[key])}")
 
     verbosity, workers = options.pop("v", "regular"), options.pop("workers", None)
-    job.action(Request(program, arguments, verbosity, options, int(workers) if workers else None))
+    job.action(Request(program, arguments, verbosity, options, int(workers) if workers else None, flags))
 
 
 def _take_options(words: list[str]) -> dict[str, str]:
@@ -107,7 +112,7 @@ def _take_options(words: list[str]) -> dict[str, str]:
             del words[at : at + 2]
     for word in words[1:]:
         if word.startswith("-") and not word[1:2].isdigit():
-            raise InputError(f"there is no option {shown(word)}; known: {', '.join(_OPTIONS)}")
+            raise InputError(f"there is no option {shown(word)}; known: {', '.join(_OPTIONS | _FLAGS)}")
     return options
 
 

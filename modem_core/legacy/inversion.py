@@ -30,19 +30,28 @@ def invert(algorithm: str, request: Request) -> None:
     run = replace(run, search=_search(algorithm, control, scale))
     rough = inputs.vector("prm", run.prior).vector if "prm" in request.arguments else np.zeros(run.prior.size)
 
+    files = _Files(inputs, run, stem, scale)
+    resume, overwrite = "--resume" in request.flags, "--overwrite" in request.flags
+    try:
+        last = inversion.invert(
+            run,
+            observers=[_Calling(call=files.update)],
+            rough=rough,
+            resume=resume,
+            overwrite=overwrite,
+            echo=partial(request.say, verbosity="compact"),
+        )
+    except InputError as error:
+        cause = error.cause.replace(
+            "name another folder in [output]", "give another name in the control file"
+        )
+        raise InputError(cause, error.path, error.line) from error
+
     if request.at_least("full"):
         with run.objective() as objective:
             half = objective.at(rough).gradient() + control.damping * scale * rough
         inputs.vectors.write(Path(f"{stem}_000.grt"), run.prior.with_vector(2 * half / objective.n_data))
 
-    files = _Files(inputs, run, stem, scale)
-    last = inversion.invert(
-        run,
-        observers=[_Calling(call=files.update)],
-        rough=rough,
-        overwrite=True,
-        echo=partial(request.say, verbosity="compact"),
-    )
     request.say(f"the last model is {files.path(last.state, 'rho')}, with RMS {last.state.rms:.6f}")
 
 
@@ -110,9 +119,10 @@ class _Files:
                 inputs.vectors.write(self.path(state, "prm"), self.run.prior.with_vector(state.x))
 
         earlier, self.earlier = self.earlier, state
-        if earlier is None:
+        if not state.iteration:
             self._log(self._status("START", state, 0.0))
             return
+        earlier = earlier or state  # After --resume the step before is not at hand.
         if state.trade_off != earlier.trade_off:
             self._log(self._status("to", replace(earlier, trade_off=state.trade_off), 0.0))
         step = float(np.linalg.norm(state.x - earlier.x))

@@ -44,6 +44,7 @@ class Request:
     options: Mapping[str, str] | None = None
     """Of the text formats."""
     workers: int | None = None
+    flags: frozenset[str] = frozenset()
 
     def at_least(self, verbosity: str) -> bool:
         return VERBOSITIES.index(self.verbosity) >= VERBOSITIES.index(verbosity)

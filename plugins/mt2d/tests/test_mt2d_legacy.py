@@ -127,10 +127,22 @@ def test_an_inversion_leaves_modems_files_and_log(algorithm):
 def test_a_restart_begins_where_the_prm_file_was_and_appends_to_the_log():
     Path("control").write_text(CONTROL.format(2))
     command("-I NLCG prior data control")
-    command("-I NLCG prior data control 1e-7 n Test_NLCG_002.prm")
+    command("-I NLCG prior data control 1e-7 n Test_NLCG_002.prm --overwrite")
     first, second = statuses("Test_NLCG.log", "START")
     assert second["rms"] == pytest.approx(statuses("Test_NLCG.log")[1]["rms"], 1e-5)
     assert second["rms"] < first["rms"]
+
+
+def test_an_earlier_inversion_is_kept_unless_it_is_resumed_or_overwritten(capsys):
+    Path("control").write_text(CONTROL.format(1))
+    command("-I NLCG prior data control")
+    Path("control").write_text(CONTROL.format(2))
+    with pytest.raises(SystemExit):
+        command("-I NLCG prior data control")
+    assert "--overwrite, or give another name in the control file" in capsys.readouterr().err
+    command("-I NLCG prior data control --resume")
+    assert (len(statuses("Test_NLCG.log", "START")), len(statuses("Test_NLCG.log"))) == (1, 2)
+    assert Path("Test_NLCG_002.prm").exists()
 
 
 def test_the_gradient_file_is_that_of_modems_normalised_penalty():
@@ -138,7 +150,7 @@ def test_the_gradient_file_is_that_of_modems_normalised_penalty():
     start, step = 1e4 * vector("dm"), 1e-3 * np.ones_like(vector("dm"))
     for sign in (0, 1, -1):
         VECTORS.write(Path("start"), read_any("true").with_vector(start + sign * step))
-        command(f"-I NLCG prior data control n n start -v {'compact' if sign else 'full'}")
+        command(f"-I NLCG prior data control n n start --overwrite -v {'compact' if sign else 'full'}")
     _, above, below = (status["f"] for status in statuses("Test_NLCG.log", "START"))
     assert (above - below) / 2 == pytest.approx(vector("Test_NLCG_000.grt") @ step, rel=2e-3)
 
