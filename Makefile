@@ -4,6 +4,8 @@ BIN := .venv/bin
 PLUGINS := $(wildcard plugins/*)
 EXAMPLES := $(dir $(wildcard examples/*/pyproject.toml))
 PROJECTS := pyproject.toml $(PLUGINS:%=%/pyproject.toml)
+# pip compiles no bytecode for an editable install, and without it every command starts twice as slowly.
+COMPILE := $(BIN)/python -m compileall -q modem_core $(wildcard plugins/*/modem_*)
 
 .PHONY: setup demo test lint reference
 
@@ -14,10 +16,12 @@ $(BIN)/python:
 
 .venv/user-installed: $(PROJECTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[field]" $(PLUGINS:%=-e %)
+	$(COMPILE)
 	touch $@
 
 .venv/developer-installed: $(PROJECTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[field,mpi,dev]" $(PLUGINS:%=-e %) $(EXAMPLES:%=-e %)
+	$(COMPILE)
 	touch $@ .venv/user-installed
 
 demo: setup
@@ -34,6 +38,7 @@ lint: .venv/developer-installed
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4
 
-# Rewrites docs/reference.md from the installed components.
-reference: setup
+# Rewrites docs/reference.md, and adds new public names to tests/public_api.json.
+reference: .venv/developer-installed
 	$(BIN)/python docs/make_reference.py
+	$(BIN)/python tests/public_api.py
