@@ -207,3 +207,24 @@ def test_robust_misfits_have_their_textbook_cost_and_derivatives(norm):
         cost = 8 * (np.sqrt(1 + square) - 1) if norm == "huber" else 4 * np.log1p(square)
         assert problem.at(x).misfit == pytest.approx(cost.sum(), rel=1e-5)
     check_derivatives(run)
+
+
+@pytest.mark.parametrize(
+    ("mapping", "covariance"),
+    [
+        ([BOUNDS, {"name": "region", "depth": (2e5, 1e6)}, {"name": "focusing", "threshold": 1}], None),
+        ("coarse", {"name": "matern", "length": 5e6, "vertical_length": 3e5}),
+        ("coarse", "laplacian"),
+        ("coarse", "recursive"),
+    ],
+)
+def test_derivatives_on_the_sphere(mapping, covariance):
+    from modem_global_sph.examples import c_survey
+    from modem_global_sph.grid import SphericalGrid
+
+    grid = SphericalGrid.regular(30, [(200, 1), (1400, 4)])
+    data = c_survey([1e5], [Site("S", latitude=35)])
+    survey = [{"method": "global_sph", "data": data.with_values(data.values, np.full(2, 1e4))}]
+    prior = Model(grid, {"conductivity": np.full(grid.shape, 0.1)})
+    tables = {"mapping": mapping, "covariance": covariance, "parallel": {"workers": 1}}
+    check_derivatives(modem_core.load(model={"prior": prior}, survey=survey, **tables))

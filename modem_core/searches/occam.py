@@ -89,6 +89,8 @@ class TwoPhases(Linearised):
             stop = "the model norm no longer falls" if slow and (not astray or memory.get("retried")) else ""
             memory["release"] = release / 2 if slow else min(release * (1 if astray else 1.5), 1.0)
             memory["retried"] = float(slow)
+            if slow and astray:
+                self.refine(objective, memory)
             if fall > 0:
                 return replace(moved, stop=stop)
             return replace(state, iteration=state.iteration + (not stop), memory=memory, stop=stop)
