@@ -124,7 +124,7 @@ class _Sites:
 
     def shallow(self) -> str:
         depths, decay = self._skin_depths_down()
-        if decay[-1] >= 1:
+        if decay[-1] >= np.sqrt(0.5):  # the Niblett-Bostick depth
             return ""
         return (
             f"the grid ends {length(depths[-1])} down, only {decay[-1]:.2f} skin depths at "

@@ -13,6 +13,16 @@ CONTRACT = 1
 
 @hookimpl
 def modem_plots() -> list[type[Plot]]:
-    models = [Slices, Sections, Comparison, Uncertainty]
-    data = [Soundings, Offsets, Pseudosections, PhaseTensors, InductionArrows]
-    return [*models, *data, Rms, Convergence]
+    return [
+        Slices,
+        Sections,
+        Comparison,
+        Uncertainty,
+        Soundings,
+        Offsets,
+        Pseudosections,
+        PhaseTensors,
+        InductionArrows,
+        Rms,
+        Convergence,
+    ]

@@ -148,8 +148,11 @@ def _by_offset(survey: Survey) -> tuple[list[Any], Array, Array, bool]:
     spread = np.zeros(len(stations), complex)
     np.add.at(spread, station, offsets**2)
     along = offsets * np.exp(-0.5j * np.angle(spread + 1e-6j * np.abs(spread)))[station]
-    in_line = bool(np.abs(along.imag).max() <= 0.05 * np.abs(along.real).max())
-    return stations, station, along.real if in_line else np.abs(offsets), in_line
+    drops = np.array([each.z for each in survey.receivers])[survey.receiver]
+    drops = drops - np.array([getattr(each, "z", 0.0) for each in survey.transmitters])[survey.transmitter]
+    length = np.abs(along.real).max()
+    in_line = bool(np.abs(along.imag).max() <= 0.05 * length and np.ptp(drops) < 0.3 * length)
+    return stations, station, along.real if in_line else np.hypot(np.abs(offsets), drops), in_line
 
 
 def _unwrapped(phases: Series) -> Series:
@@ -198,18 +201,16 @@ def _shown(
             )
         yield phase(np.angle(observed), relative, np.angle(predicted))
     elif kind.is_complex:
-        unit, size = {"[]": ("", 1), "[m]": (" (km)", 1000)}.get(
-            kind.unit, (f" ({kind.unit.strip('[]')})", 1)
-        )
+        unit, one = {"[]": ("", 1), "[m]": (" (km)", 1000)}.get(kind.unit, (f" ({kind.unit.strip('[]')})", 1))
         title = "Tipper" if name.upper() in ("TX", "TY") else kind.name.replace("_", " ")
         for part, take in (("real", np.real), ("imaginary", np.imag)):
             yield (
                 f"{title}, {part}{unit}",
                 name,
                 False,
-                take(observed) / size,
-                error / size,
-                take(predicted) / size,
+                take(observed) / one,
+                error / one,
+                take(predicted) / one,
             )
     elif name in kind.angles:
         yield phase(observed, error, predicted)

@@ -18,7 +18,7 @@ Cut = tuple[int, int]
 """The axis that is held, and the cell along it."""
 
 
-def north_up(right: Array, up: Array, rotation: float) -> tuple[Array, Array]:
+def north_up(right: Array, up: Array, rotation: Array | float) -> tuple[Array, Array]:
     """East and north of places in a frame whose upward axis points `rotation` degrees east of north."""
     turned = (up + 1j * right) * np.exp(1j * np.radians(rotation))
     return turned.imag, turned.real
@@ -47,7 +47,7 @@ def draw_map(axes: Any, view: View, cells: Array, layer: int, colours: Mapping[s
         view.walls[axis][part.start : part.stop + 1] / size for axis, part in enumerate(view.crop[:2])
     )
     corners = north_up(*np.meshgrid(right, up, indexing="ij"), view.rotation)
-    image = axes.pcolormesh(*corners, cells[(*view.crop[:2], layer)], **colours)
+    image = axes.pcolormesh(*corners, cells[view.crop[0], view.crop[1], layer], **colours)
     sites = north_up(view.sites[:, 0] / size, view.sites[:, 1] / size, view.rotation)
     axes.plot(*sites, ".", color="black", markersize=2.5 if len(view.sites) < 150 else 1.2, markeredgewidth=0)
     labels = (
@@ -84,6 +84,7 @@ def draw_section(axes: Any, view: View, cells: Array, cut: Cut, colours: Mapping
         markersize=3,
         color="black",
         clip_on=False,
+        in_layout=False,
     )
     axes.set(xlim=np.divide(view.limits[along], size), ylim=np.divide(view.limits[2][::-1], depth_size))
     axes.set(xlabel=view.label(along), ylabel=view.label(2))
@@ -102,7 +103,7 @@ def section_shape(view: View, along: int) -> float:
 
 def maps(view: View, cells: Array, layers: Sequence[int], colours: Mapping[str, Any], label: str) -> Figure:
     """One panel per layer."""
-    east, north = north_up(*np.meshgrid(*view.limits[:2]), view.rotation)
+    east, north = north_up(*np.meshgrid(view.limits[0], view.limits[1]), view.rotation)
     figure, axes = map_panels(len(layers), np.ptp(east), np.ptp(north))
     images = [draw_map(each, view, cells, layer, colours) for each, layer in zip(axes, layers, strict=True)]
     label_outer(axes, axes[0].get_xlabel(), axes[0].get_ylabel())
@@ -132,7 +133,7 @@ def usual_cuts(view: View) -> list[Cut]:
     if spans.min() < 0.25 * spans.max():
         held = int(np.argmin(spans))
         middle = np.median(view.sites[:, held]) if len(view.sites) else np.mean(view.limits[held])
-        return [(held, view.cell(held, middle))]
+        return [(held, view.cell(held, float(middle)))]
     cuts = [
         (held, view.cell(held, np.interp(part if held == 0 else 1 - part, [0, 1], view.limits[held])))
         for part in (0.3, 0.5, 0.7)

@@ -76,7 +76,7 @@ class Pseudosections(Plot):
         x = places.imag[np.argmin(np.abs(places.imag - wanted))]
         sites = np.flatnonzero(np.abs(places.imag - x) < 0.5 * np.ptp(places.imag) / np.sqrt(len(places)))
         sites = sites[np.argsort(places.real[sites])]
-        return sites, places.real[sites], f"y along x = {x / 1000:.3g} km"
+        return sites, places.real[sites], f"Along x = {x / 1000:.3g} km: y".replace("-", "−")
 
     def _figure(self, fit: Fit) -> Figure:
         from matplotlib.colors import ListedColormap, Normalize
@@ -98,7 +98,11 @@ class Pseudosections(Plot):
         rows = sorted(tables, key=lambda key: key[0])
         limits = style.resistivity_range(*(tables[key][:, :, sites] for key in rows if key[0] == APPARENT))
         # High phases mark conductors, so they too are warm.
-        phases = {"cmap": ListedColormap(style.palette()[::-1]), "norm": Normalize(0, 90), "rasterized": True}
+        phases = {
+            "cmap": ListedColormap(style.palette()[::-1]).with_extremes(bad="0.7"),
+            "norm": Normalize(0, 90),
+            "rasterized": True,
+        }
         colours = {APPARENT: style.resistivity_colours(*limits), PHASE: phases}
 
         figure, axes = style.panels(
@@ -148,7 +152,8 @@ class _Layout:
         sites, periods = fit.observed.receivers, np.unique(periods_of(fit.observed))
         nearest = [int(np.argmin(np.abs(np.log(periods / each)))) for each in asked]
         chosen = nearest or np.unique((np.array([0.15, 0.5, 0.85]) * len(periods)).astype(int)).tolist()
-        places = np.transpose(cuts.north_up(*np.array([(site.y, site.x) for site in sites]).T, rotation))
+        y, x = np.array([(site.y, site.x) for site in sites]).T
+        places = np.transpose(cuts.north_up(y, x, rotation))
         unit, size = length_unit(np.ptp(places, axis=0).max())
         self.places = places / size
         self.azimuths = rotation + np.array([getattr(site, "magnetic_azimuths", (0.0,))[0] for site in sites])

@@ -34,7 +34,9 @@ class ModelPlot(Plot):
         return View(scene.model, scene.fits, self.max_depth)
 
     def colours(self, *shown: Array) -> dict[str, Any]:
-        return style.resistivity_colours(*sorted(self.limits or style.resistivity_range(*shown)))
+        return style.resistivity_colours(
+            *sorted(self.limits or style.resistivity_range(*shown, centred=True))
+        )
 
     def fields(self, view: View) -> Iterator[tuple[str, Array, dict[str, Any], str]]:
         """For each direction of resistivity: a label, oriented values, common colours and a caption."""

@@ -64,7 +64,7 @@ class CurvePlot(Plot):
         for row, panel in zip(table, rows, strict=True):
             _draw_row(row, shown, panel, stations)
         for column, station in zip(table.T, stations, strict=True):
-            rms = f"  (RMS {shown.rms[station]:.2f})" if np.isfinite(shown.rms[station]) else ""
+            rms = f"\nRMS {shown.rms[station]:.2f}" if np.isfinite(shown.rms[station]) else ""
             column[0].set_title(shown.names[station] + rms, parse_math=False)
             column[-1].set(xlabel=shown.x_label, xscale="log" if shown.by_period else "linear")
         return figure

@@ -95,15 +95,27 @@ def pages(items: Sequence[Item], per_page: int) -> Iterator[tuple[str, Sequence[
 
 
 def resistivity(conductivity: Array) -> Array:
-    """Return Ωm, with NaN in the air so that it is left blank."""
+    """Return Ωm, with NaN in the air, which figures show grey."""
     return np.where(conductivity < AIR_LIMIT, np.nan, 1 / np.maximum(conductivity, AIR_LIMIT))
 
 
-def resistivity_range(*values: Array) -> tuple[float, float]:
-    """Colour limits in Ωm that hold nearly all of each array, rounded outwards to half decades."""
-    logs = [np.log10(each[np.isfinite(each)]) for each in values]
-    limits = np.array([np.percentile(each, [0.5, 99.5]) for each in logs if each.size] or [[1.0, 3.0]])
+def resistivity_range(*values: Array, centred: bool = False) -> tuple[float, float]:
+    """Colour limits in Ωm that hold nearly all of each array, rounded outwards to half decades.
+
+    If `centred`, the first array's median lies in the middle, so that the background is pale.
+    """
+    logs = [np.log10(each[np.isfinite(each)]) for each in values if np.isfinite(each).any()]
+    if not logs:
+        return 10.0, 1000.0
+    for tail in (0.5, 2, 5):  # Past four decades, a few extreme cells would wash out the rest.
+        limits = np.array([np.percentile(each, [tail, 100 - tail]) for each in logs])
+        if np.ptp(limits) <= 4:
+            break
     low, high = np.floor(2 * limits.min() + 0.1) / 2, np.ceil(2 * limits.max() - 0.1) / 2
+    if centred:
+        middle = np.round(np.median(logs[0]), 1)
+        half = min(max(middle - low, high - middle), 2)
+        low, high = middle - half, middle + half
     if high <= low:
         low, high = low - 0.5, high + 0.5
     return float(10**low), float(10**high)
@@ -113,7 +125,11 @@ def resistivity_colours(low: float, high: float) -> dict[str, Any]:
     """Keywords of `pcolormesh` for Ωm: a logarithmic, perceptually uniform scale with conductors warm."""
     from matplotlib.colors import ListedColormap, LogNorm
 
-    return {"cmap": ListedColormap(palette()), "norm": LogNorm(low, high), "rasterized": True}
+    return {
+        "cmap": ListedColormap(palette()).with_extremes(bad="0.7"),
+        "norm": LogNorm(low, high),
+        "rasterized": True,
+    }
 
 
 def palette(count: int = 256) -> Array:
@@ -135,8 +151,12 @@ def colour_bar(figure: Figure, image: Any, axes: Any, label: str = RESISTIVITY) 
     """Add one slim colour bar beside `axes`."""
     from matplotlib.colors import LogNorm
 
-    bar = figure.colorbar(image, ax=axes, label=label, aspect=28, pad=0.02, shrink=0.9)
-    if isinstance(image.norm, LogNorm):
+    logarithmic = isinstance(image.norm, LogNorm)
+    ends = "both" if logarithmic else "neither"  # `resistivity_range` leaves the extremes out.
+    bar = figure.colorbar(
+        image, ax=axes, label=label, aspect=28, pad=0.02, shrink=0.9, extend=ends, extendfrac=0.03
+    )
+    if logarithmic:
         plain_decades(bar.ax.yaxis)
 
 

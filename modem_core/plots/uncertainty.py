@@ -98,7 +98,10 @@ def _samples(view: View, samples: Array) -> Figure:
     along = cuts.usual_cuts(view)
     cut = along[2 if len(along) > 2 else 0]
     cells = [view.oriented(style.resistivity(np.exp(sample))) for sample in samples[:6]]
-    colours = style.resistivity_colours(*style.resistivity_range(*(each[view.crop] for each in cells)))
+    colours = style.resistivity_colours(
+        *style.resistivity_range(*(each[view.crop] for each in cells), centred=True)
+    )
+
     return _stack(
         view, [(f"Sample {n}", each, cut) for n, each in enumerate(cells, 1)], colours, style.RESISTIVITY
     )

@@ -81,9 +81,8 @@ class View:
     def oriented(self, cells: Array) -> Array:
         """Return an array of the grid's shape with this view's axes."""
         cells = cells.reshape(_three(cells.shape)).transpose([axis.dimension for axis in self.axes])
-        return np.flip(
-            cells, [index for index, axis in enumerate(self.axes) if axis.walls[0] > axis.walls[-1]]
-        )
+        falling = tuple(index for index, axis in enumerate(self.axes) if axis.walls[0] > axis.walls[-1])
+        return np.flip(cells, falling)
 
     @cached_property
     def air(self) -> Array:
@@ -117,7 +116,8 @@ class View:
         else:
             limits = [self._core(0), self._core(1)]
             aperture = max(high - low for low, high in limits)
-            limits.append((self.walls[2][0], min(self.surface + self._reach(aperture), self.walls[2][-1])))
+            bottom = min(self.surface + self._reach(aperture), self.walls[2][-1])
+            limits.append(self._core(2) if self.in_wells else (self.walls[2][0], bottom))
         if self.max_depth is not None:
             limits[2] = (limits[2][0], float(np.clip(self.max_depth, self.walls[2][1], self.walls[2][-1])))
         return limits
@@ -131,8 +131,15 @@ class View:
         )
 
     @property
+    def in_wells(self) -> bool:
+        """Whether most sites lie above or below others."""
+        return 0 < len(np.unique(self.sites[:, :2], axis=0)) < len(self.sites) / 2
+
+    @property
     def surface(self) -> float:
-        """The depth of the ground or the sea floor at a typical site."""
+        """The depth of the ground or the sea floor at a typical site, or of the highest one in wells."""
+        if self.in_wells:
+            return float(self.sites[:, 2].min())
         top = self.walls[2][0]
         return float(max(np.median(self.sites[:, 2]), top) if len(self.sites) else top)
 
@@ -182,6 +189,16 @@ class View:
         return f"{top} to {bottom} {unit}" if unit else f"Layer {layer + 1}"
 
     def layers(self, count: int) -> list[int]:
-        """Some layers that sample the depths shown, closer together near the top."""
+        """Some layers that sample the depths shown, closer together near the top, with the most varied."""
         depths = self.surface + (self.limits[2][1] - self.surface) * np.linspace(0.2, 0.88, count) ** 2
-        return sorted({self.cell(2, depth) for depth in depths})
+        layers = np.array([self.cell(2, depth) for depth in depths])
+        layers[np.argmin(np.abs(layers - self.most_varied))] = self.most_varied
+        return np.unique(layers).tolist()
+
+    @cached_property
+    def most_varied(self) -> int:
+        """The layer below the surface in which conductivity differs most from place to place."""
+        cells = self.oriented(self.model.properties.get("conductivity", np.ones(self.model.grid.shape)))
+        spread = np.log(cells[self.crop[:2]]).std(axis=(0, 1))
+        spread[self.air[self.crop[:2]].any(axis=(0, 1)) | (midpoints(self.walls[2]) < self.surface)] = -1
+        return int(np.argmax(spread[: self.crop[2].stop]))

@@ -62,7 +62,7 @@ def build_earth(
     anchor = 0.0 if has_sea else float(np.round(ground[columns].min()))
     first = min(shallow / (8 if is_2d else 5), width)
     if relief := np.ptp(near):
-        first = min(first, max(relief / 12, first / 4))
+        first = min(first, max(relief / 12, first / 10))
     walls_z = mesh.vertical_walls(ground[columns], top, first, 3 * deep, 1.12 if is_2d else 1.2, anchor)
 
     centres = (walls_z[:-1] + walls_z[1:]) / 2

@@ -158,7 +158,7 @@ def _transfer_functions(blocks: list[_Block], empty: float, layout: float) -> tu
 
 def _from_polar(columns: dict[str, Array]) -> dict[str, Array]:
     """Impedances from ρ = 0.2 |Z|²/f and the phase, which for yx is often moved to the first quadrant."""
-    made = {}
+    made: dict[str, Array] = {}
     for pair in ("XX", "XY", "YX", "YY"):
         if f"RHO{pair}" in columns and f"PHS{pair}" in columns:
             size = np.sqrt(5 * columns["FREQ"] * np.abs(columns[f"RHO{pair}"]))

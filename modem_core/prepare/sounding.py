@@ -11,10 +11,10 @@ from modem_core.contracts import Array
 from modem_core.errors import InputError
 from modem_core.numerics import MU_0
 
-COMPONENTS = np.array([["ZXX", "ZXY"], ["ZYX", "ZYY"], ["TX", "TY"]])
 FIELD_UNIT = 1000.0
 """(mV/km)/nT in (V/m)/T."""
 
+_COMPONENTS = (("ZXX", "ZXY"), ("ZYX", "ZYY"), ("TX", "TY"))
 _NEGLIGIBLE = 0.05  # A missing element may have this weight in a turned one: a turn of 3°.
 _SAME_PERIOD = 1e-3  # in ln(period); files print frequencies to few digits
 _WIDEST_GAP = np.log(10) * 0.75
@@ -131,5 +131,5 @@ def listing(lost: Array, periods: Array) -> str:
             for start, end in edges
         ]
         if runs:
-            groups.setdefault(", ".join(runs), []).append(COMPONENTS[row, column])
+            groups.setdefault(", ".join(runs), []).append(_COMPONENTS[row][column])
     return "; ".join(f"{', '.join(names)} at {where}" for where, names in groups.items())

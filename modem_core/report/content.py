@@ -106,7 +106,7 @@ def _model(scene: Scene, view: View) -> dict[str, Any]:
             for axis, size in enumerate(sizes)
         ],
         "layers": [view.describe_layer(layer) for layer in range(len(view.walls[2]) - 1)],
-        "start": view.layers(5)[len(view.layers(5)) // 2],
+        "start": view.most_varied,
         "fields": list(_fields(scene, view)),
         "palette": (style.palette() * 255).round().astype(int).tolist(),
     }
@@ -116,7 +116,7 @@ def _fields(scene: Scene, view: View) -> Iterator[dict[str, Any]]:
     model, names = view.model, conductivities(view.model)
     for name in names:
         cells = view.oriented(style.resistivity(model.properties[name]))
-        limits = np.log10(style.resistivity_range(cells[view.crop]))
+        limits = np.log10(style.resistivity_range(cells[view.crop], centred=not view.is_spherical))
         yield _field(resistivity_label(name), np.log10(cells), limits, logarithmic=True)
     others = [
         (name.capitalize(), cells)

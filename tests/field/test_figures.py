@@ -41,18 +41,24 @@ def mt_fit(impedance, tipper=(0.1, 0.1), turn=0.0):
 
 @pytest.mark.filterwarnings("error")
 def test_every_figure_of_a_run_is_written(small_run, tmp_path):
-    assert modem("plot", small_run, "--output", tmp_path, "--format", "svg", "--set", "depths=300") == 0
-    names = {path.stem for path in tmp_path.iterdir()}
-    assert {name for name in names if "uncertainty" not in name} == {
-        *("slices", "sections", "comparison", "soundings", "pseudosections"),
-        *("phase-tensors", "induction-arrows", "rms", "convergence"),
-    }
-    assert {
-        f"uncertainty-{end}" for end in ("resolution-slices", "spectrum", "samples", "point-spread")
-    } < names
+    names = {plot.name for plot in choose_plots(open_scene([small_run]))}
+    assert "offsets" not in names and len(names) >= 10
+    names.remove("uncertainty")
+    options = ["--only", ",".join(names), "--set", "depths=300", "--set", "x=500", "--set", "sites=$a^^b$"]
+    assert modem("plot", small_run, "--output", tmp_path, *options) == 0
+    assert {path.stem for path in tmp_path.iterdir()} == names
 
 
-@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF")])
+def test_error_bars_are_drawn_in_decades(small_run):
+    scene = open_scene([small_run])
+    figures = dict(choose_plots(scene, ["uncertainty"], {"depths": 300})[0].draw(scene))
+    assert {"resolution-sections", "variance-reduction-slices", "spectrum", "samples"} < set(figures)
+    shown = np.asarray(figures["standard-deviation-slices"].axes[0].collections[0].get_array())
+    assert shown == pytest.approx(scene.uncertainty["standard_deviation"][2:7, 2:7, 1].T / np.log(10))
+    assert figures["point-spread"].axes[0].get_title().startswith("<u>$top")
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_loose_files_are_plotted(small_run, tmp_path, suffix, start):
     files = [small_run.parent / name for name in ("run/model.rho", "observed.dat", "run/predicted.dat")]
     assert modem("plot", *files, "--only", "rms", "--output", tmp_path, "--format", suffix) == 0

@@ -56,7 +56,7 @@ function span(values, least = 0) {
 function frame(parent, across, up, width = 290, height = 180) {
   const [left, top] = [62, 8];
   const root = svg(parent, "svg", {
-    viewBox: `0 0 ${left + width + 16} ${top + height + 40}`,
+    viewBox: `0 0 ${left + width + 24} ${top + height + 40}`,
     role: "img",
     "aria-label": `${up.label} against ${across.label}`,
   });

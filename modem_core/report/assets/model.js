@@ -48,7 +48,7 @@ class ModelView {
 
   // Resistivity takes the whole palette, with conductors warm. Other fields run from pale to dark blue.
   colour(value) {
-    if (Number.isNaN(value)) return "white";
+    if (Number.isNaN(value)) return "#b3b3b3";
     const [low, high] = this.field.limits;
     const share = Math.min(Math.max((value - low) / (high - low), 0), 1);
     return `rgb(${this.palette[Math.round(this.field.logarithmic ? 255 * share : 128 + 127 * share)]})`;
