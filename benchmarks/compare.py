@@ -34,7 +34,8 @@ class Cost(NamedTuple):
         return f"{self.seconds:8.2f} s {self.megabytes:6.0f} MB"
 
     def against(self, ours):
-        return f"{self}   {self.seconds / ours.seconds:.1f} × our time, {self.megabytes / ours.megabytes:.2f} × our memory"
+        time, memory = self.seconds / ours.seconds, self.megabytes / ours.megabytes
+        return f"{self}   {time:.1f} × our time, {memory:.2f} × our memory"
 
 
 def measure(command, folder, **environment):
@@ -88,13 +89,11 @@ class Bench:
         theirs, peer = self.modem(name, ["-F"], model, data, "predicted.dat")
 
         found = impedances(model, folder / "run/predicted.dat")
+        error = gaps(found, impedances(model, tight / "run/predicted.dat"), 1e-3)
+        difference = gaps(found, impedances(model, peer / "predicted.dat"), 1e-2)
         print(f"  ours, first run  {cold}")
-        print(
-            f"  ours             {warm}   {gaps(found, impedances(model, tight / 'run/predicted.dat'), 1e-3)} from converged"
-        )
-        print(
-            f"  ModEM            {theirs.against(warm)}; {gaps(found, impedances(model, peer / 'predicted.dat'), 1e-2)} from ours"
-        )
+        print(f"  ours             {warm}   {error} from converged")
+        print(f"  ModEM            {theirs.against(warm)}; {difference} from ours")
         return warm, found
 
     def invert(self, name, target, *, true=None):

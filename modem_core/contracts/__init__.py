@@ -3,7 +3,15 @@
 from modem_core.contracts.component import Component, InputPath, Options
 from modem_core.contracts.equations import Coupling, Inverse, Operator, Reading, Solution, Solver, System
 from modem_core.contracts.method import DataFormat, Method
-from modem_core.contracts.model import AIR_CONDUCTIVITY, AIR_LIMIT, Grid, GridMaker, Model, ModelFormat
+from modem_core.contracts.model import (
+    AIR_CONDUCTIVITY,
+    AIR_LIMIT,
+    Grid,
+    GridMaker,
+    Model,
+    ModelFormat,
+    frozen,
+)
 from modem_core.contracts.output import Example, Observer, Progress
 from modem_core.contracts.parameters import Covariance, CovarianceRoot, ModelMapping, Parametrisation
 from modem_core.contracts.plots import Axis, Fit, Mappable, Plot, Scene
@@ -60,4 +68,5 @@ __all__ = [
     "Team",
     "Transmitter",
     "Worker",
+    "frozen",
 ]

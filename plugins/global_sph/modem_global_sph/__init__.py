@@ -4,7 +4,7 @@ This plugin brings its own grid, solver, mappings, covariance, file formats and 
 """
 
 from modem_core import contracts
-from modem_core.contracts.plots import Plot
+from modem_core.contracts import Plot
 from modem_core.hookspecs import hookimpl
 from modem_global_sph.covariance import Spectral
 from modem_global_sph.examples import HarmonicExample, LayeredExample

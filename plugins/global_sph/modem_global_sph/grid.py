@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from modem_core.contracts import Array, Grid
-from modem_core.contracts.model import frozen
-from modem_core.contracts.plots import Axis
+from modem_core.contracts import Array, Axis, Grid, frozen
 from modem_core.errors import InputError
 
 RADIUS = 6371e3

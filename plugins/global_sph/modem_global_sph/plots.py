@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from modem_core.contracts import Array, Model, Survey
-from modem_core.contracts.plots import Plot, Scene
+from modem_core.contracts import Array, Model, Plot, Scene, Survey
 from modem_core.plots import style
 from modem_global_sph.grid import SphericalGrid, midpoints, spherical
 from modem_global_sph.sources import DAY, harmonic_of

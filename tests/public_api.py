@@ -1,0 +1,188 @@
+"""Lists what is public. Run as a script, it adds what is new to public_api.json; it never removes."""
+
+import dataclasses
+import inspect
+import json
+import runpy
+from importlib import import_module
+from pathlib import Path
+
+import typer
+from pydantic import BaseModel
+
+from modem_core import hookspecs
+from modem_core.cli import application
+from modem_core.engine.dataset import Dataset
+from modem_core.posterior.analysis import Uncertainty
+from modem_core.posterior.bounds import Bounds, Extreme
+from modem_core.registry import HOOKS, KINDS, installed
+
+RECORD = Path(__file__).with_suffix(".json")
+REFERENCE = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "make_reference.py"))
+MODULES = [
+    "modem_core",
+    *(
+        f"modem_core.{name}"
+        for name in (
+            "contracts",
+            "errors",
+            "files",
+            "formats.text",
+            "grids",
+            "hookspecs",
+            "maps",
+            "numerics",
+            "numerics.advice",
+            "numerics.layered",
+            "numerics.multigrid",
+            "numerics.staggered",
+            "plots.style",
+            "registry",
+            "storage",
+            "testing",
+        )
+    ),
+    "modem_csem",
+    "modem_global_sph",
+    "modem_mt2d",
+    "modem_mt3d",
+]
+# Classes that users are handed and never make. Only these members of them are public.
+HANDED_OUT = {
+    "Run": [
+        "prior",
+        "start",
+        "surveys",
+        "datasets",
+        "search",
+        "folder",
+        "model_format",
+        "data_formats",
+        "advice",
+        "objective",
+        "rough",
+    ],
+    "RunRecord": [
+        "folder",
+        "history",
+        "methods",
+        "model",
+        "predicted",
+        "prior",
+        "result",
+        "results",
+        "run_file",
+        "settings",
+        "started",
+        "state",
+        "stop",
+        "surveys",
+        "versions",
+    ],
+}
+
+
+def signature(function):
+    """Parameters as in a `def`, with `=` for any default."""
+    words = []
+    for each in inspect.signature(function).parameters.values():
+        if each.kind is each.KEYWORD_ONLY and not any(word.startswith("*") for word in words):
+            words.append("*")
+        stars = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "")
+        words.append(f"{stars}{each.name}{'' if each.default is each.empty else '='}")
+    return ", ".join(word for word in words if word != "self")
+
+
+def members(kind):
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("modem_")]
+    names = {name for base in ours for name in (*vars(base), *vars(base).get("__annotations__", ()))}
+    # Attributes that `__init__` sets show only in its code.
+    names |= set(HANDED_OUT.get(kind.__name__, ())) & set(
+        getattr(getattr(kind.__init__, "__code__", None), "co_names", ())
+    )
+    public = HANDED_OUT.get(
+        kind.__name__, [name for name in names if not name.startswith(("_", "model_config"))]
+    )
+    for name in sorted(names & set(public)):
+        value = getattr(kind, name, None)
+        yield name, signature(value) if inspect.isfunction(value) or inspect.ismethod(value) else None
+
+
+def current():
+    """{name: signature, or None for what is not called}"""
+    found = {}
+    for module in map(import_module, MODULES):
+        for name in module.__all__:
+            value, key = getattr(module, name), f"{module.__name__}.{name}"
+            found[key] = signature(value) if inspect.isfunction(value) else None
+            if inspect.isclass(value) and value.__module__.startswith("modem_"):
+                made = (
+                    dataclasses.is_dataclass(value) or issubclass(value, tuple) or "__init__" in vars(value)
+                )
+                if (
+                    made
+                    and name not in HANDED_OUT
+                    and not getattr(value, "_is_protocol", False)
+                    and not issubclass(value, BaseModel)
+                ):
+                    found[key] = signature(value)
+                found |= {f"{key}.{member}": form for member, form in members(value)}
+
+    for kind in (Dataset, Uncertainty, Bounds, Extreme):
+        found |= {f"result {kind.__name__}.{field.name}": None for field in dataclasses.fields(kind)}
+    found |= {f"hook {hook}": signature(getattr(hookspecs, hook)) for hook in HOOKS.values()}
+    records = dict(REFERENCE["TABLES"])
+    for base, kind in KINDS.items():
+        entries = installed().entries(base).items()
+        records |= {
+            f"{kind} {name}": each.component
+            for name, each in entries
+            if each.package in REFERENCE["PACKAGES"]
+        }
+    found |= {
+        title: ", ".join(
+            ["*", *(key + "=" * (not field.is_required()) for key, field in record.model_fields.items())]
+        )
+        for title, record in records.items()
+    }
+    for name, command in typer.main.get_command(application()).commands.items():
+        arguments = [
+            each.name + "=" * (not each.required)
+            for each in command.params
+            if each.param_type_name == "argument"
+        ]
+        flags = [
+            flag + "=" * (not each.required)
+            for each in command.params
+            for flag in each.opts
+            if flag.startswith("-")
+        ]
+        found[f"modem {name}"] = ", ".join([*arguments, "*", *flags])
+    return found
+
+
+def keeps(old, new):
+    """Whether every call that fitted the old signature fits the new one."""
+    if old is None or new is None:
+        return old == new
+    before, after = ([word for word in form.split(", ") if word] for form in (old, new))
+
+    def positional(words):
+        return [
+            word.rstrip("=")
+            for word in words[: next((at for at, word in enumerate(words) if word[0] == "*"), None)]
+        ]
+
+    return (
+        positional(after)[: len(positional(before))] == positional(before)
+        and all(word in after or f"{word}=" in after for word in before if word != "*")
+        and all(word in before or word[-1] == "=" or word[0] == "*" for word in after)
+    )
+
+
+if __name__ == "__main__":
+    record = json.loads(RECORD.read_text()) if RECORD.exists() else {}
+    record |= {
+        name: form for name, form in current().items() if name not in record or keeps(record[name], form)
+    }
+    RECORD.write_text(json.dumps(record, indent=0, sort_keys=True) + "\n")
