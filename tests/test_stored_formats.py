@@ -49,4 +49,4 @@ def test_models_and_data_of_version_1(version_1):
     stored, text = modem_core.load(version_1 / "run.toml", **tables), modem_core.load(version_1 / "run.toml")
     assert stored.prior.grid.matches(text.prior.grid)
     assert stored.prior.conductivity == pytest.approx(text.prior.conductivity)
-    assert list(stored.surveys[0].data()) == list(text.surveys[0].data())
+    assert list(stored.surveys[0].data()) == [datum._replace(line=0) for datum in text.surveys[0].data()]
