@@ -85,7 +85,7 @@ def read_sounding(path: Path, tell: Tell) -> Sounding:
 def require_field_extra() -> None:
     for package in ("mt_metadata", "pyproj"):
         if find_spec(package) is None:
-            raise InputError(f"field files need {package}: pip install 'modem-core[field]'")
+            raise InputError(f"field files need {package}: pip install mt_metadata pyproj")
 
 
 def _quieten_library() -> None:
