@@ -1,7 +1,16 @@
 """The values and base classes that plugins and the core exchange."""
 
 from modem_core.contracts.component import Component, InputPath, Options
-from modem_core.contracts.equations import Coupling, Inverse, Operator, Reading, Solution, Solver, System
+from modem_core.contracts.equations import (
+    Coupling,
+    Divisible,
+    Inverse,
+    Operator,
+    Reading,
+    Solution,
+    Solver,
+    System,
+)
 from modem_core.contracts.method import DataFormat, Method
 from modem_core.contracts.model import (
     AIR_CONDUCTIVITY,
@@ -15,7 +24,7 @@ from modem_core.contracts.model import (
 from modem_core.contracts.output import Example, Observer, Progress
 from modem_core.contracts.parameters import Covariance, CovarianceRoot, ModelMapping, Parametrisation
 from modem_core.contracts.plots import Axis, Fit, Mappable, Plot, Scene
-from modem_core.contracts.scheduling import Job, Reply, Scheduler, Task, Team, Worker
+from modem_core.contracts.scheduling import Group, Job, Reply, Scheduler, Task, Team, Worker
 from modem_core.contracts.search import Objective, Point, Search, SearchState
 from modem_core.contracts.survey import DataFunctional, Datum, Receiver, Site, Survey, Transmitter
 from modem_core.jet import Array
@@ -32,10 +41,12 @@ __all__ = [
     "DataFormat",
     "DataFunctional",
     "Datum",
+    "Divisible",
     "Example",
     "Fit",
     "Grid",
     "GridMaker",
+    "Group",
     "InputPath",
     "Inverse",
     "Job",

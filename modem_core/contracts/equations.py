@@ -13,7 +13,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import scipy
@@ -21,6 +21,11 @@ import scipy
 from modem_core.contracts.component import Component
 from modem_core.jet import Array
 from modem_core.maps import Map
+
+if TYPE_CHECKING:
+    from modem_core.contracts.model import Model
+    from modem_core.contracts.scheduling import Group
+    from modem_core.contracts.survey import Survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +44,8 @@ class Coupling:
     """V, likewise."""
     primary: Callable[[slice], Array] | None = None
     """For some of the sources, V times the primary field: one row per source, one column per entry of π."""
-    background: Array | float = 0.0
-    """The π for which the primary field holds."""
+    background: Array | float | Callable[[], Array] = 0.0
+    """The π for which the primary field holds, or a function that returns it."""
 
     def matrix(self, coefficient: Array) -> Any:
         """Return U diag(π) V, sparse."""
@@ -100,6 +105,18 @@ class System:
         return self.sampling.shape[1]
 
 
+@runtime_checkable
+class Divisible(Protocol):
+    """A `Method` whose solves can be split among the ranks of a group."""
+
+    def discretise_part(self, prior: Model, survey: Survey, group: Group) -> Sequence[System]:
+        """Return the systems of `discretise`, with only the unknowns that this rank holds.
+
+        Their structure tells the solver of the group. The solver leaves each unknown zero on all ranks but
+        one, so samples and gradients are the sums of the ranks' own.
+        """
+
+
 @dataclass(frozen=True, eq=False)
 class Operator:
     """S for one model: a system, with the value of π for each of its couplings."""
@@ -135,6 +152,8 @@ class Solver(Component):
 
     iterative: ClassVar[bool] = True
     """Whether starting guesses are of use."""
+    splits: ClassVar[bool] = False
+    """Whether it solves the systems of a `Divisible` method together with the other ranks of a group."""
 
     @abstractmethod
     def prepare(self, operator: Operator) -> Inverse:

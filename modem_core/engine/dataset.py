@@ -8,7 +8,8 @@ from typing import Any
 
 import scipy
 
-from modem_core.contracts import Grid, Method, Model, Solver, Survey, System
+from modem_core.contracts import Divisible, Grid, Group, Method, Model, Solver, Survey, System
+from modem_core.errors import InputError
 from modem_core.maps import Chain, Linear, Map
 
 
@@ -35,10 +36,13 @@ class Dataset:
             blocks.append(averaging if in_cells else scipy.sparse.eye_array(values.size))
         return Model(self.grid, parts, model.notes), scipy.sparse.block_diag(blocks, format="csr")
 
-    def discretise(self, prior: Model) -> tuple[Sequence[System], Any]:
-        """Return systems whose coefficients are functions of `prior.vector`, and `forward_model`'s matrix."""
+    def discretise(self, prior: Model, group: Group | None = None) -> tuple[Sequence[System], Any]:
+        """Return systems whose coefficients are functions of `prior.vector`, and `forward_model`'s matrix.
+
+        With a `group`, they are this rank's parts.
+        """
         model, transfer = self.forward_model(prior)
-        systems = self.method.discretise(model, self.survey)
+        systems = self._parts(model, group) if group else self.method.discretise(model, self.survey)
         if transfer is None:
             return systems, None
         moved: dict[Map, Map] = {
@@ -52,3 +56,11 @@ class Dataset:
             )
             for system in systems
         ], transfer
+
+    def _parts(self, model: Model, group: Group) -> Sequence[System]:
+        refusal = "cannot split a solve across ranks; set ranks_per_solve = 1 in [parallel]"
+        if not isinstance(self.method, Divisible):
+            raise InputError(f"the method '{self.method.name}' {refusal}")
+        if not self.solver.splits:
+            raise InputError(f"the solver '{self.solver.name}' {refusal}, or choose another in [solver]")
+        return self.method.discretise_part(model, self.survey, group)

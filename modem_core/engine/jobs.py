@@ -25,9 +25,8 @@ def forward(worker: FieldWorker, task: Task, shared: tuple[Array, float, bool], 
     rhs = system.sources(task.sources) if system.sources else np.zeros(shape, complex)
     for coupling, coefficient in zip(system.couplings, operator.coefficients, strict=True):
         if coupling.primary:
-            rhs = rhs - apply(
-                coupling.left, (coefficient - coupling.background) * coupling.primary(task.sources)
-            )
+            background = coupling.background() if callable(coupling.background) else coupling.background
+            rhs = rhs - apply(coupling.left, (coefficient - background) * coupling.primary(task.sources))
     guess = worker.fields.pop((task, "forward"), None)
     if guess is None and system.guess and worker.solvers[task.system].iterative:
         guess = system.guess(operator, task.sources)

@@ -22,6 +22,11 @@ def send_fluxes(worker: FieldWorker, task: Task, shared: None, own: None) -> lis
     return jobs.fluxes(worker, task)
 
 
+def flux_widths(worker: FieldWorker, task: Task, shared: None, own: None) -> list[int]:
+    """Return the length of one source's flux, for each coupling."""
+    return [len(coefficient.value) for coefficient in worker.coefficients(task.system)]
+
+
 def host(worker: FieldWorker, task: Task, shared: None, fluxes: Sequence[Array] | None) -> None:
     """Keep the fluxes of all sources: those given, or else the task's own."""
     for index, flux in enumerate(jobs.fluxes(worker, task) if fluxes is None else fluxes):

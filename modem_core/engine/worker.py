@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from modem_core.contracts import Array, Inverse, Job, Model, Operator, Reply, Solver, System, Task
+from modem_core.contracts import Array, Group, Inverse, Job, Model, Operator, Reply, Solver, System, Task
 from modem_core.engine.dataset import Dataset
 from modem_core.engine.field_store import FieldStore
 from modem_core.errors import ModemError, SolveError
@@ -95,8 +95,12 @@ class Blueprint:
     datasets: Sequence[Dataset]
     built: Sequence[Sequence[System]] | None = None
 
-    def __call__(self) -> FieldWorker:
-        return FieldWorker(self.prior, self.datasets, self.built)
+    def __call__(self, group: Group | None = None) -> FieldWorker:
+        """With a `group`, the worker has only this rank's part of each system."""
+        if group is None:
+            return FieldWorker(self.prior, self.datasets, self.built)
+        parts = [each.discretise(self.prior, group)[0] for each in self.datasets]
+        return FieldWorker(self.prior, self.datasets, parts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Blueprint, (self.prior, self.datasets)
@@ -113,6 +117,11 @@ def furnish(worker: FieldWorker, task: Task, shared: tuple[float, Path | None], 
 def weigh(worker: FieldWorker, task: Task, shared: None, own: None) -> int:
     """Return the unknowns of a task, which stand for its cost until that has been measured."""
     return worker.systems[task.system].size * (task.stop - task.start)
+
+
+def has_field(worker: FieldWorker, task: Task, shared: None, own: None) -> bool:
+    """Return whether the task's next forward solve has a field to start from."""
+    return (task, "forward") in worker.fields
 
 
 def hand_over(worker: FieldWorker, task: Task, shared: None, own: None) -> dict[str, Array]:

@@ -7,19 +7,20 @@ after another, each in C order, with the edges in the outer boundary included.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import product
+from itertools import pairwise, permutations, product
 from math import prod
 from typing import Any
 
 import numpy as np
 import scipy
 
-from modem_core.contracts import AIR_CONDUCTIVITY, Array, Model
+from modem_core.contracts import AIR_CONDUCTIVITY, Array, Group, Model
 from modem_core.grids import TensorGrid
 from modem_core.maps import Linearisation, Separable
+from modem_core.numerics.boxes import Box, take_columns
 
 __all__ = ["CurlCurl", "EdgeAverage", "Mesh", "Padding", "linear_weights"]
 
@@ -57,6 +58,12 @@ class Mesh(TensorGrid):
         """The places in an edge vector of the edges (i, j, k) along `axis`."""
         return self.edge_starts[axis] + np.ravel_multi_index(tuple(index), self.edge_shape(axis))
 
+    def locate(self, edges: Array) -> Iterator[tuple[Array, Array]]:
+        """For each axis: which of these edges lie along it, and their i, j and k as three rows."""
+        for axis, (start, stop) in enumerate(pairwise(self.edge_starts)):
+            chosen = np.flatnonzero((start <= edges) & (edges < stop))
+            yield chosen, np.array(np.unravel_index(edges[chosen] - start, self.edge_shape(axis)))
+
     def edge_coordinates(self, axis: int) -> list[Array]:
         """The x, y and z of the middles of the edges along `axis`, as three 1-D arrays."""
         return [self.centres[other] if other == axis else self.nodes[other] for other in range(3)]
@@ -72,6 +79,22 @@ class Mesh(TensorGrid):
             for other in {0, 1, 2} - {axis}:
                 np.moveaxis(part, other, 0)[[0, -1]] = True
         return mask
+
+    @cached_property
+    def boundary_edges(self) -> Array:
+        """The indices of those edges, in order, found without an array of all edges."""
+        sides = []
+        for axis, other in permutations(range(3), 2):
+            index = [np.arange(n) for n in self.edge_shape(axis)]
+            index[other] = index[other][[0, -1]]
+            sides.append(self.edge_index(axis, np.ix_(*index)).ravel())
+        edges = np.sort(np.concatenate(sides))
+        return edges[np.diff(edges, prepend=-1) > 0]
+
+    def boundary_places(self, edges: Array) -> Array:
+        """Where these edges are in `boundary_edges`; −1 for those in the interior."""
+        places = np.searchsorted(self.boundary_edges, edges)
+        return np.where(self.boundary_edges[places] == edges, places, -1)
 
     def circulation(self, axis: int, index: Sequence[Array]) -> Any:
         """Rows of the curl C: the line integral of E around each face (i, j, k) whose normal is `axis`."""
@@ -93,11 +116,16 @@ class Mesh(TensorGrid):
         first, second = (axis + 1) % 3, (axis + 2) % 3
         return self.widths[first][index[first]] * self.widths[second][index[second]]
 
-    def face_stiffness(self, axis: int, chosen: Array | None = None) -> Any:
-        """The part of curl curl from faces whose normal is `axis`: all, or those true in a mask of them."""
+    def face_stiffness(self, axis: int, chosen: Array | None = None, *, in_boundary: bool = False) -> Any:
+        """The part of curl curl from faces whose normal is `axis`: all, or those true in a mask of them.
+
+        With `in_boundary` it has only the rows and columns of the `boundary_edges`.
+        """
         shape = [len(along) for along in self.face_coordinates(axis)]
         index = np.nonzero(np.broadcast_to(True if chosen is None else chosen, shape))
         curl = self.circulation(axis, index)
+        if in_boundary:
+            curl = take_columns(curl, self.boundary_places(curl.indices), len(self.boundary_edges))
         weights = self.dual_widths[axis][index[axis]] / self.face_areas(axis, index)
         return (curl.T @ scipy.sparse.diags_array(weights) @ curl).tocsr()
 
@@ -158,7 +186,8 @@ class EdgeAverage:
     """A `Map` from `Model.vector` to a property × dual area / length on every edge: for σ, the conductance.
 
     The property is averaged by volume over the cells around the edge. `names` are the properties for the x,
-    y and z edges (by default the conductivities), and `in_air` is their value in the added air.
+    y and z edges (by default the conductivities), and `in_air` is their value in the added air. With a `box`
+    of the padded mesh, the map gives only the edges of that.
     """
 
     def __init__(
@@ -167,16 +196,24 @@ class EdgeAverage:
         padding: Padding,
         names: Sequence[str] | None = None,
         in_air: float = AIR_CONDUCTIVITY,
+        box: Box | None = None,
     ) -> None:
         assert isinstance(model.grid, TensorGrid)
-        self.mesh = mesh = padding.mesh(model.grid)
+        box, (nx, ny, nz) = box or Box(padding.mesh(model.grid)), model.grid.shape
+        self.mesh = box.mesh
         names = names or [model.conductivity_along(axis) for axis in range(3)]
-        self._parts = [model.part(name) for name in names]
+        # Only the rows of cells that touch the box are read.
+        first, stop = max(box.cells[0].start - 1, 0), min(box.cells[0].stop + 1, nx)
+        starts = [model.part(name).start for name in names]
+        self._parts = [slice(start + first * ny * nz, start + stop * ny * nz) for start in starts]
         self._averages, self._air = [], []
-        layers = padding.layers(model.grid.shape[2])
+        layers = padding.layers(nz)
         for axis in range(3):
-            x, y, z = (np.diag(1 / h) if other == axis else _halves(h) for other, h in enumerate(mesh.widths))
-            self._averages.append(Separable(x, y, z @ layers))
+            x, y, z = (
+                (np.diag(1 / h) if other == axis else _halves(h))[box.edge_slices(axis)[other]]
+                for other, h in enumerate(box.whole.widths)
+            )
+            self._averages.append(Separable(x[:, first:stop], y, z @ layers))
             self._air.append((x.sum(axis=1), y.sum(axis=1), in_air * z @ (1 - layers.sum(axis=1))))
 
     def linearise(self, x: Array) -> Linearisation:
@@ -217,11 +254,18 @@ class CurlCurl:
     walls: Any = None
     """S0 among the boundary edges, sparse, in their order. None means that the field there is zero: the
     right-hand side and the sampling must then leave them alone."""
+    group: Group | None = None
+    """The ranks that share each solve, if it is split."""
 
     @cached_property
+    def slab(self) -> Box:
+        """The cells whose edges are the system's unknowns in this process."""
+        return Box.slab(self.mesh, self.group)
+
+    @property
     def boundary(self) -> Array:
         """The indices of the boundary edges."""
-        return np.flatnonzero(self.mesh.boundary())
+        return self.mesh.boundary_edges
 
     @cached_property
     def inflow(self) -> Any:

@@ -26,6 +26,10 @@ _THREAD = 100
 _SEARCH = 8 * 100
 """Per parameter: the search's vectors, on the first process."""
 _DATUM = 600
+_WHOLE_MODEL = 8 * 5
+"""Per parameter, on each rank of a group: models and gradients, which are not split."""
+_GHOSTS = 1.1
+"""What ghost rows and buffers add to a rank's share."""
 
 
 @dataclass(frozen=True)
@@ -57,9 +61,11 @@ class MemoryEstimate:
     def __str__(self) -> str:
         plan = self.plan
         one, many = ("MPI rank", "MPI ranks") if plan.ranks else ("process", "processes")
-        team = f"{plan.processes} {one if plan.processes == 1 else many}"
+        count = len(self.processes)
+        team = f"{count} {one if count == 1 else many}"
+        team += f", {plan.ranks_per_solve} to each solve" if plan.ranks_per_solve > 1 else ""
         threads = f" with {plan.threads} threads" if plan.threads > 1 else ""
-        each = f" (at most {_size(max(self.processes))} each)" if plan.processes > 1 else ""
+        each = f" (at most {_size(max(self.processes))} each)" if count > 1 else ""
         disk = f", and {_size(self.on_disk)} of fields on disk" if self.on_disk else ""
         return f"about {_size(sum(self.processes))} of memory in {team}{threads}{each}{disk}"
 
@@ -76,7 +82,10 @@ def estimate_memory(run: Run, systems: Sequence[System] | None = None) -> Memory
     largest = max(system.size for system in systems)
     batch = max(system.size * min(system.batch, system.n_sources) for system in systems)
     # A solve has its right-hand side, its guess and a product or two alive, each of complex numbers.
-    common = _PYTHON + (_SYSTEM + _THREAD * (plan.threads - 1)) * largest + 4 * 16 * batch
+    solving = (_SYSTEM + _THREAD * (plan.threads - 1)) * largest + 4 * 16 * batch
+    ranks = plan.ranks_per_solve
+    share, unsplit = (1.0, 0) if ranks == 1 else (_GHOSTS / ranks, _WHOLE_MODEL * run.prior.size)
+    common = _PYTHON + unsplit + share * solving
 
     tasks = {
         task: systems[task.system].size * (task.stop - task.start) for task in divide(systems, plan.processes)
@@ -85,13 +94,14 @@ def estimate_memory(run: Run, systems: Sequence[System] | None = None) -> Memory
     processes, on_disk = [], 0.0
     for process in range(plan.processes):
         own = [task for task in tasks if owners[task] == process]
-        fields = 2 * 16 * sum(tasks[task] for task in own)  # Forward and adjoint.
+        fields = share * 2 * 16 * sum(tasks[task] for task in own)  # Forward and adjoint.
         kept = min(fields, plan.field_memory)
         # Systems whose fields are on disk keep no factors, but for the one that is being solved.
-        each = [_factors(run, systems[index]) for index in {task.system for task in own}]
+        each = [share * _factors(run, systems[index]) for index in {task.system for task in own}]
         factors = max([sum(each) * kept / max(fields, 1), *each])
-        processes.append(common + kept + factors + 8 * run.prior.size * len(own))
-        on_disk += fields - kept
+        processes += [common + kept + factors + 8 * run.prior.size * len(own)]
+        processes += [common + kept + factors] * (ranks - 1)
+        on_disk += ranks * (fields - kept)
     processes[0] += _SEARCH * run.prior.size + _DATUM * sum(map(len, run.surveys))
     return MemoryEstimate(plan, processes, on_disk, total_memory())
 

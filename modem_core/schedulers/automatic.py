@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field, NonNegativeFloat, PositiveInt, ValidationInfo, field_validator
 
 from modem_core.contracts import Scheduler, Team, Worker
+from modem_core.errors import InputError
 from modem_core.launch import launch
 from modem_core.resources import asked_threads, count_cores, total_memory
 
@@ -29,7 +30,9 @@ class Parallel(Scheduler):
         description="most threads in a process; by default OMP_NUM_THREADS, or else its share of the cores "
         "(under mpiexec: Slurm's --cpus-per-task, or 1)",
     )
-    ranks_per_solve: PositiveInt = Field(1, description="ranks that share one solve; only 1 is supported")
+    ranks_per_solve: PositiveInt = Field(
+        1, description="MPI ranks that share each solve of mt3d or csem, and its memory"
+    )
     field_memory: NonNegativeFloat | None = Field(
         None,
         description="GB of stored fields that each process keeps in memory, the rest going to disk; "
@@ -39,13 +42,6 @@ class Parallel(Scheduler):
     start_method: Literal["fork", "spawn"] | None = Field(
         None, description="how local processes start; by default `fork` on Linux and `spawn` elsewhere"
     )
-
-    @field_validator("ranks_per_solve")
-    @classmethod
-    def _whole_solves(cls, count: int) -> int:
-        if count != 1:
-            raise ValueError("this version cannot split a solve across ranks; set it to 1")
-        return count
 
     @field_validator("scratch")
     @classmethod
@@ -67,21 +63,35 @@ class Parallel(Scheduler):
         asked = self.threads or asked_threads("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
         if self.uses_ranks():
             ranks = None if _single_rank() else world()
-            processes = min(ranks.size if ranks else 1, n_sources)
-            on_machine = min(ranks.on_machine if ranks else 1, processes)
+            processes = min(self._groups(ranks.size if ranks else 1), n_sources)
+            on_machine = min(ranks.on_machine if ranks else 1, processes * self.ranks_per_solve)
             # By MPI's custom a rank is one core, unless the job asks for more.
             asked = asked or asked_threads("SLURM_CPUS_PER_TASK") or 1
             spare = ranks.cores if ranks else count_cores()
         else:
+            if (size := self.ranks_per_solve) > 1:
+                raise InputError(
+                    f"ranks_per_solve = {size} needs MPI ranks, not local processes; start the run with "
+                    f"`mpiexec -n {size}`, or set it to 1 in [parallel]"
+                )
             wanted = 1 if sys.platform == "win32" else self.workers or count_cores()
             processes = on_machine = min(wanted, n_sources)
             spare = max(1, count_cores() // processes)
         budget = total_memory() / on_machine / 2 if self.field_memory is None else 1e9 * self.field_memory
+        threads = min(asked or spare, spare) if self.ranks_per_solve == 1 else 1
         return Plan(
-            processes, min(asked or spare, spare), budget, self.scratch, on_machine, self.uses_ranks()
+            processes, threads, budget, self.scratch, on_machine, self.uses_ranks(), self.ranks_per_solve
         )
 
-    def start(self, make_worker: Callable[[], Worker], n_sources: int) -> Team:
+    def _groups(self, ranks: int) -> int:
+        size = self.ranks_per_solve
+        if ranks % size:
+            raise InputError(
+                f"ranks_per_solve = {size} needs a multiple of {size} MPI ranks, but this job has {ranks}"
+            )
+        return ranks // size
+
+    def start(self, make_worker: Callable[..., Worker], n_sources: int) -> Team:
         from modem_core.schedulers.local import Processes
         from modem_core.schedulers.mpi import Ranks, world
         from modem_core.schedulers.team import Crew

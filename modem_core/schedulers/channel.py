@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Sequence
+import time
+import traceback
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from modem_core.contracts import Job, Task
 from modem_core.errors import ModemError
+from modem_core.interrupts import Stopped
 
 
 class Channel(Protocol):
@@ -48,6 +51,30 @@ def by_value(thing: Any) -> bytes:
         raise ModemError(f"the run's components cannot be sent to other processes: {error}") from error
 
 
+def portable(error: BaseException, process: str) -> BaseException:
+    """An error that another process can raise as its own."""
+    if isinstance(error, ModemError | Stopped):
+        try:
+            return pickle.loads(pickle.dumps(error))
+        except Exception:
+            return ModemError(str(error))
+    if isinstance(error, MemoryError):
+        return ModemError(f"{process} ran out of memory")
+    where = "".join(traceback.format_tb(error.__traceback__)).rstrip()
+    return ModemError(f"{process} failed with {type(error).__name__}: {error}\n{where}")
+
+
+def wait(condition: Callable[[], bool], seconds: float, nap: float) -> bool:
+    """Sleep until a condition holds, but no longer than `seconds`, looking at least after every `nap`."""
+    started = time.monotonic()
+    while not condition():
+        waited = time.monotonic() - started
+        if waited >= seconds:
+            return False
+        time.sleep(min(waited / 4, nap))
+    return True
+
+
 @dataclass(frozen=True)
 class Hire:
     """Make a worker for a team. One process may serve several teams."""
@@ -56,6 +83,14 @@ class Hire:
     make_worker: bytes | None
     """Pickled, or None for a process that was forked with its worker."""
     threads: int
+    ranks_per_solve: int = 1
+
+
+@dataclass(frozen=True)
+class Follow:
+    """From the first rank of a group to the others: take part in its next job. There is no answer."""
+
+    team: int
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,9 @@ class Processes:
         self._start, self._eager = start, eager
         self._children: list[_Child] = []
 
-    def prepare(self, team: int, plan: Plan, make_worker: Callable[[], Worker]) -> None:
+    def prepare(self, team: int, plan: Plan, make_worker: Callable[[], Worker]) -> Worker:
         self._team, self._plan, self._make_worker = team, plan, make_worker
+        return make_worker()
 
     def recruit(self, worker: Worker, unknowns: int, seconds: Sequence[float]) -> Sequence[Link]:
         slow = sum(seconds[1:]) > _PATIENCE[self._start] and seconds[-1] > _SHORTEST_SWEEP

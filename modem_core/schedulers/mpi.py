@@ -19,8 +19,10 @@ from modem_core.errors import InputError
 from modem_core.interrupts import deferred
 from modem_core.launch import Launch, launch
 from modem_core.resources import count_cores, own_cores
-from modem_core.schedulers.channel import Dismiss, Hire, by_value
+from modem_core.schedulers.channel import Dismiss, Follow, Hire, by_value, pack, wait
+from modem_core.schedulers.group import RankGroup
 from modem_core.schedulers.link import Link
+from modem_core.schedulers.member import Member
 from modem_core.schedulers.serving import Server
 from modem_core.schedulers.team import Plan
 
@@ -91,16 +93,37 @@ class World:
         self.cores = max(1, min(*shares, count_cores()))
         """How many cores every rank has to itself."""
         # Ranks that have to share cores wake as seldom as can be.
-        self._nap = nap_seconds(self.size) if min(shares) else _LONGEST_NAP
+        self._crowded = not min(shares)
+        self._nap = _LONGEST_NAP if self._crowded else nap_seconds(self.size)
+        self._groups: dict[int, RankGroup] = {}
         others = range(1, self.size) if self.communicator.rank == 0 else ()
         self.links = [Link(self._channel(rank)) for rank in others]
 
     def serve(self) -> None:
         try:
-            Server(self._channel(0), f"rank {self.communicator.rank}").serve()
+            channel = _Rank(self._mpi, self.communicator, 0, self._nap, open_to_all=True)
+            Server(channel, f"rank {self.communicator.rank}", join=self.join).serve()
         except BaseException:
             traceback.print_exc()
             self._abort(1)
+
+    def group(self, size: int) -> RankGroup:
+        """This rank and its neighbours, in groups of that size. At first, all of them have to ask together."""
+        if size not in self._groups:
+            rank = self.communicator.rank
+            members = self.communicator.group.Incl(range(rank - rank % size, rank - rank % size + size))
+            communicator = self.communicator.Create_group(members)
+            self._groups[size] = RankGroup(self._mpi, communicator, f"rank {rank}", crowded=self._crowded)
+        return self._groups[size]
+
+    def join(self, team: int, size: int, make_worker: Callable[..., Worker]) -> Member:
+        """Make this rank's part of a worker."""
+
+        def summon() -> None:
+            for offset in range(1, size):
+                self._channel(self.communicator.rank + offset).send(pack(Follow(team)))
+
+        return Member(self.group(size), make_worker, summon)
 
     def leave(self, kind: Any = None, error: BaseException | None = None, trace: Any = None) -> None:
         """Let the other ranks go, by force if one is deep in a solve. The arguments are `__exit__`'s."""
@@ -135,31 +158,45 @@ class Ranks:
     """A `Pool`. Ranks beyond those that the plan can use stay asleep."""
 
     def __init__(self, ranks: World) -> None:
-        self.links = ranks.links
+        self._world, self.links = ranks, ranks.links
         self._hired: list[Link] = []
+        self._size = 1
 
-    def prepare(self, team: int, plan: Plan, make_worker: Callable[[], Worker]) -> None:
-        self._team, hire = team, Hire(team, by_value(make_worker), plan.threads)
-        for link in self.links[: plan.processes - 1]:
-            link.tell(hire)
-            self._hired.append(link)
+    def prepare(self, team: int, plan: Plan, make_worker: Callable[..., Worker]) -> Worker:
+        self._team, self._size = team, plan.ranks_per_solve
+        hire = Hire(team, by_value(make_worker), plan.threads, self._size)
+        for link in self.links:
+            link.halt()
+        with deferred():  # Once one rank of a group is hired, it waits for the rest.
+            for link in self.links[: plan.processes * self._size - 1]:
+                link.tell(hire)
+                self._hired.append(link)
+            if self._size > 1:
+                self._world.group(self._size)
+        return self._world.join(team, self._size, make_worker) if self._size > 1 else make_worker()
 
     def recruit(self, worker: Worker, unknowns: int, seconds: Sequence[float]) -> Sequence[Link]:
-        return self._hired
+        return self._hired[self._size - 1 :: self._size]  # The first rank of each group speaks for it.
 
     def release(self) -> None:
-        for link in self._hired:
-            link.tell_when_idle(Dismiss(self._team))
+        for rank, link in enumerate(self._hired, start=1):
+            first = rank - rank % self._size
+            # A group that is still at abandoned work needs all its members to finish it.
+            if first in (0, rank) or not self._hired[first - 1].work:
+                link.tell_when_idle(Dismiss(self._team))
 
 
 class _Rank:
     """A `Channel`. A short message travels whole; a longer one as its sizes, and then as plain buffers.
 
-    MPI's own waits spin, so they are entered only when both ends are known to be there.
+    MPI's own waits spin, so they are entered only when both ends are known to be there. If `open_to_all`, it
+    takes short messages from any rank.
     """
 
-    def __init__(self, mpi: Any, communicator: Any, rank: int, nap: float) -> None:
-        self._nap = nap
+    def __init__(
+        self, mpi: Any, communicator: Any, rank: int, nap: float, *, open_to_all: bool = False
+    ) -> None:
+        self._nap, self._sender = nap, mpi.ANY_SOURCE if open_to_all else rank
         self._byte, self._communicator, self._rank = mpi.BYTE, communicator, rank
         self.name = f"rank {rank}"
 
@@ -168,20 +205,20 @@ class _Rank:
             self._communicator.send([bytearray(part) for part in parts], self._rank, _ENVELOPE)
             return
         envelope = self._communicator.issend([len(part) for part in parts], self._rank, _ENVELOPE)
-        _wait(envelope.Test, math.inf, self._nap)
+        wait(envelope.Test, math.inf, self._nap)
         for piece in _pieces(parts):
             self._communicator.Send([piece, self._byte], self._rank, _PART)
 
     def ready(self, seconds: float) -> bool:
         def arrived() -> bool:
             # The first probe may only make the progress by which the second finds the message.
-            return any(self._communicator.Iprobe(self._rank, _ENVELOPE) for _ in range(2))
+            return any(self._communicator.Iprobe(self._sender, _ENVELOPE) for _ in range(2))
 
-        return _wait(arrived, seconds, self._nap)
+        return wait(arrived, seconds, self._nap)
 
     def receive(self) -> list[Any]:
         self.ready(math.inf)
-        envelope = self._communicator.recv(source=self._rank, tag=_ENVELOPE)
+        envelope = self._communicator.recv(source=self._sender, tag=_ENVELOPE)
         if not isinstance(envelope[0], int):
             return envelope
         parts = [np.empty(size, np.uint8) for size in envelope]
@@ -197,14 +234,3 @@ def nap_seconds(ranks: int) -> float:
 
 def _pieces(parts: Sequence[Any]) -> list[Any]:
     return [part[start : start + _PIECE] for part in parts for start in range(0, len(part), _PIECE)]
-
-
-def _wait(condition: Callable[[], bool], seconds: float, nap: float) -> bool:
-    """Sleep until a condition holds, but no longer than `seconds`, looking at least after every `nap`."""
-    started = time.monotonic()
-    while not condition():
-        waited = time.monotonic() - started
-        if waited >= seconds:
-            return False
-        time.sleep(min(waited / 4, nap))
-    return True

@@ -4,24 +4,45 @@ from __future__ import annotations
 
 import logging
 import pickle
-import traceback
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 from modem_core.contracts import Reply, Worker
 from modem_core.errors import ModemError
 from modem_core.interrupts import STOP_SIGNALS, Stopped, handling
 from modem_core.resources import limited_threads
-from modem_core.schedulers.channel import Alarm, Channel, Dismiss, Done, Halt, Hire, Work, pack, unpack
+from modem_core.schedulers.channel import (
+    Alarm,
+    Channel,
+    Dismiss,
+    Done,
+    Follow,
+    Halt,
+    Hire,
+    Work,
+    pack,
+    portable,
+    unpack,
+)
+from modem_core.schedulers.member import Member
 
 
 class Server(logging.Handler):
     """Serves the leading process. It prints nothing: warnings and errors go back with the answers."""
 
-    def __init__(self, channel: Channel, name: str, inherited: Worker | None = None) -> None:
+    def __init__(
+        self,
+        channel: Channel,
+        name: str,
+        inherited: Worker | None = None,
+        join: Callable[..., Member] | None = None,
+    ) -> None:
+        """`join` makes this process's `Member` of a group, from the team, the group's size and a maker."""
         super().__init__(logging.WARNING)
         self._channel, self._title, self._inherited = channel, name, inherited
+        self._join = join
         self._workers: dict[int, Worker | BaseException] = {}
         self._limits = ExitStack()
         self._warnings: list[str] = []
@@ -54,17 +75,24 @@ class Server(logging.Handler):
         try:
             message = unpack(parts)
         except Exception as error:
-            self._send(Done(self._portable(error), []))
+            self._send(Done(portable(error, self._title), []))
             return True
 
         match message:
-            case Hire(team, make_worker, threads):
+            case Hire(team, make_worker, threads, ranks):
                 self._limits.close()
                 self._limits.enter_context(limited_threads(threads))
-                self._workers[team] = self._attempt(self._inherited_or(make_worker))
+                make = self._inherited_or(make_worker)
+                if self._join and ranks > 1:
+                    make = partial(self._join, team, ranks, make)
+                self._workers[team] = self._attempt(make)
                 self._warnings.clear()  # The leader has built the same systems, and given the same warnings.
             case Work():
                 self._work(message)
+            case Follow(team):
+                member = cast("Member", self._workers[team])
+                self._attempt(lambda: member.follow(self._watched))  # The first rank reports any failure.
+                self._warnings.clear()
             case Dismiss(team):
                 self._workers.pop(team, None)
             case Halt(final):
@@ -72,8 +100,8 @@ class Server(logging.Handler):
                 return not final
         return True
 
-    def _inherited_or(self, make_worker: bytes | None) -> Callable[[], Any]:
-        return lambda: self._inherited if make_worker is None else pickle.loads(make_worker)()
+    def _inherited_or(self, make_worker: bytes | None) -> Callable[..., Any]:
+        return lambda *group: self._inherited if make_worker is None else pickle.loads(make_worker)(*group)
 
     def _work(self, work: Work) -> None:
         worker = self._workers[work.team]
@@ -107,19 +135,7 @@ class Server(logging.Handler):
         try:
             return action()
         except BaseException as error:
-            return self._portable(error)
-
-    def _portable(self, error: BaseException) -> BaseException:
-        """An error that the leader can raise as its own."""
-        if isinstance(error, ModemError | Stopped):
-            try:
-                return pickle.loads(pickle.dumps(error))
-            except Exception:
-                return ModemError(str(error))
-        if isinstance(error, MemoryError):
-            return ModemError(f"{self._title} ran out of memory")
-        where = "".join(traceback.format_tb(error.__traceback__)).rstrip()
-        return ModemError(f"{self._title} failed with {type(error).__name__}: {error}\n{where}")
+            return portable(error, self._title)
 
     def _send(self, message: Any) -> None:
         self._channel.send(pack(message))

@@ -39,6 +39,7 @@ class Plan:
     """How a run is spread over the machines."""
 
     processes: int
+    """That work on a task each. With `ranks_per_solve`, each stands for a group of that many."""
     threads: int
     """In each process."""
     field_memory: float
@@ -48,6 +49,7 @@ class Plan:
     """How many of the processes share the leader's machine."""
     ranks: bool = False
     """Whether they are MPI ranks."""
+    ranks_per_solve: int = 1
 
 
 class Pool(Protocol):
@@ -57,8 +59,8 @@ class Pool(Protocol):
     def links(self) -> Sequence[Link]:
         """To all of them, whether or not they work for this team."""
 
-    def prepare(self, team: int, plan: Plan, make_worker: Callable[[], Worker]) -> None:
-        """Called before the leader makes its own worker, so that others can make theirs meanwhile."""
+    def prepare(self, team: int, plan: Plan, make_worker: Callable[[], Worker]) -> Worker:
+        """Return the leader's own worker. Others may make theirs meanwhile."""
 
     def recruit(self, worker: Worker, unknowns: int, seconds: Sequence[float]) -> Sequence[Link]:
         """Return the links to the team's other workers, or none if they would not yet pay.
@@ -84,8 +86,7 @@ class Crew:
         with ExitStack() as stack:
             stack.enter_context(limited_threads(plan.threads))
             stack.callback(pool.release)
-            pool.prepare(self._number, plan, make_worker)
-            self._worker = make_worker()
+            self._worker = pool.prepare(self._number, plan, make_worker)
             self._ask(0, furnish, _ANY_TASK, shared=(plan.field_memory, plan.scratch))
             self._cleanup = stack.pop_all()
 
@@ -113,8 +114,7 @@ class Crew:
         shares: list[dict[Task, Any]] = [{} for _ in range(1 + len(self.links))]
         for task, part in own.items():
             shares[owners[task]][task] = part
-        for link in self._pool.links:
-            link.halt()
+        self._halt()
         given = {}
         for link, share in zip(self.links, shares[1:], strict=True):
             if share:
@@ -146,6 +146,10 @@ class Crew:
                     self._check()
             yield link.reply()
 
+    def _halt(self) -> None:
+        for link in self._pool.links:
+            link.halt()
+
     def _check(self, *, fatal_only: bool = False) -> None:
         """Raise whatever has gone wrong in any other process."""
         interrupts.check()
@@ -176,6 +180,7 @@ class Crew:
 
     def _ask(self, worker: int, job: Job, task: Task, *, shared: Any = None, own: Any = None) -> Any:
         if worker == 0:
+            self._halt()  # The rest of its group may still be at another team's abandoned work.
             return self._worker.run(job, task, shared, own).result
         return next(self._sweep(job, shared, {task: own}, {task: worker})).result
 
@@ -183,7 +188,9 @@ class Crew:
         """Bring in the other workers when they begin to pay, and keep the work evenly spread."""
         if not self.links and self.size > 1 and self._recruit():
             self._move(balance.deal({task: self._weights[task] for task in self.owners}, self.size))
-        if self.links and self._costs and self._costs.keys() == self.owners.keys():
+        # The fields of a group stay where they are: they are not meant to fit in the leader, on their way.
+        movable = self.links and self.plan.ranks_per_solve == 1
+        if movable and self._costs and self._costs.keys() == self.owners.keys():
             better = balance.improve(self.owners, self._costs, self.size)
             now, then = (
                 max(balance.loads_of(each, self._costs, self.size)) for each in (self.owners, better)

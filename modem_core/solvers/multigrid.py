@@ -2,6 +2,8 @@
 
 import os
 import threading
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -22,6 +24,7 @@ class Multigrid(Solver):
     """Conjugate gradients with a multigrid preconditioner, for 3-D rectangular meshes."""
 
     name = "multigrid"
+    splits = True
 
     tolerance: float = Field(
         2e-5, ge=1e-13, lt=1, description="The estimated relative error of a field at which a solve stops."
@@ -37,15 +40,19 @@ class Multigrid(Solver):
             raise InputError(
                 "the solver 'multigrid' needs a 3-D rectangular mesh; choose 'direct' in [solver]"
             )
-        return _BlockInverse(self, operator, structure)
+        if structure.group is None:
+            return BlockInverse(self, operator, structure)
+        from modem_core.solvers.split import SplitInverse
+
+        return SplitInverse(self, operator, structure, structure.group)
 
 
-class _BlockInverse:
+class BlockInverse:
     """Inverts S = [[walls, 0], [inflow, interior]]. Only the walls' factors are kept."""
 
     def __init__(self, options: Multigrid, operator: Operator, structure: CurlCurl) -> None:
         self._options, self._operator, self._structure = options, operator, structure
-        self._walls = None if structure.walls is None else Walls(structure, self._mass())
+        self._walls = None if structure.walls is None else Walls.of(structure, self._mass())
         self._token = object()
 
     def solve(self, rhs: Array, *, transpose: bool, guess: Array | None, slack: float) -> Solution:
@@ -65,8 +72,8 @@ class _BlockInverse:
         tolerance = max(options.tolerance, min(options.tolerance * slack, _LOOSEST))
         threads = options.threads or int(os.environ.get("MODEM_THREADS") or 1)
         with _LOCK:
-            space = _work_space(self._structure.mesh)
-            if space.prepared_for is not self._token:
+            space = _work_space(self._structure.mesh, self._new_solver)
+            if self._anywhere(space.prepared_for is not self._token):
                 space.prepared_for = None
                 space.solver.prepare(self._mass())
                 space.prepared_for = self._token
@@ -74,6 +81,15 @@ class _BlockInverse:
                 rhs, guess, tolerance, options.max_iterations, threads=threads, out=rhs
             )
         return int(solution.iterations.sum())
+
+    def _new_solver(self) -> Any:
+        from modem_core.numerics import multigrid
+
+        return multigrid.Multigrid(*self._structure.mesh.widths)
+
+    def _anywhere(self, stale: bool) -> bool:
+        """Whether something is stale on any rank that shares this solve."""
+        return stale
 
     def _mass(self) -> Array:
         """The diagonal that the couplings add to S0."""
@@ -108,23 +124,21 @@ def _diagonal_map(coupling: Coupling, size: int) -> Any:
     return _DIAGONAL_MAPS[coupling]
 
 
+@dataclass
 class _WorkSpace:
     """The kernels' arrays for one mesh. Preparing them is cheap, so all frequencies share one set."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        from modem_core.numerics import multigrid
-
-        self.solver = multigrid.Multigrid(*mesh.widths)
-        self.prepared_for: object = None
+    solver: Any
+    prepared_for: object = None
 
 
 _LATEST: WeakKeyDictionary[Mesh, _WorkSpace] = WeakKeyDictionary()
 _LOCK = threading.Lock()
 
 
-def _work_space(mesh: Mesh) -> _WorkSpace:
+def _work_space(mesh: Mesh, new_solver: Callable[[], Any]) -> _WorkSpace:
     """Only the latest mesh keeps its work space, and only for as long as that mesh lives."""
     if mesh not in _LATEST:
         _LATEST.clear()
-        _LATEST[mesh] = _WorkSpace(mesh)
+        _LATEST[mesh] = _WorkSpace(new_solver())
     return _LATEST[mesh]

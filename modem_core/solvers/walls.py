@@ -14,32 +14,40 @@ from modem_core.solvers.direct import Factors
 _THIN = {"panel_size": 1, "relax": 1}
 
 
-class _Pattern:
-    """What the walls of every model and period share: an order with little fill, and the coupled edges."""
+class Pattern:
+    """What the walls of every model and period share: an order with little fill, and the coupled edges.
 
-    def __init__(self, structure: CurlCurl) -> None:
+    The order may cover only some `chosen` edges, if nothing links them to the rest.
+    """
+
+    def __init__(self, walls: Any, inflow: Any, chosen: Array | slice = slice(None)) -> None:
         sparse = scipy.sparse
-        links = sparse.csc_array(structure.walls != 0, dtype=float)
+        walls, edges = sparse.csr_array(walls), np.arange(walls.shape[0])[chosen]
+        links = sparse.csc_array(walls[edges][:, edges] != 0, dtype=float)
         dominant = sparse.csc_array(links + sparse.diags_array(1 + links.sum(axis=0)))
-        self.order = np.argsort(sparse.linalg.splu(dominant, "MMD_AT_PLUS_A", **_THIN).perm_c)
-        self.stiffness = sparse.csr_array(structure.walls)[self.order][:, self.order].tocsc()
-        inflow = structure.inflow.tocsr()
+        self.order = edges[np.argsort(sparse.linalg.splu(dominant, "MMD_AT_PLUS_A", **_THIN).perm_c)]
+        self.stiffness = walls[self.order][:, self.order].tocsc()
+        inflow = inflow.tocsr()
         self.neighbours = np.flatnonzero(np.diff(inflow.indptr))
         self.inflow: Any = inflow[self.neighbours]
 
 
-_PATTERNS: WeakKeyDictionary[CurlCurl, _Pattern] = WeakKeyDictionary()
+_PATTERNS: WeakKeyDictionary[CurlCurl, Pattern] = WeakKeyDictionary()
 
 
 class Walls:
     """The factors of the walls' block of one operator. Blocks have one row per source."""
 
-    def __init__(self, structure: CurlCurl, mass: Array) -> None:
-        if structure not in _PATTERNS:
-            _PATTERNS[structure] = _Pattern(structure)
-        self._pattern = pattern = _PATTERNS[structure]
-        diagonal = scipy.sparse.diags_array(mass[structure.boundary[pattern.order]], format="csc")
+    def __init__(self, pattern: Pattern, mass_on_walls: Array) -> None:
+        self._pattern = pattern
+        diagonal = scipy.sparse.diags_array(mass_on_walls[pattern.order], format="csc")
         self._factors = Factors(pattern.stiffness + diagonal, permc_spec="NATURAL", **_THIN)
+
+    @staticmethod
+    def of(structure: CurlCurl, mass: Array) -> "Walls":
+        if structure not in _PATTERNS:
+            _PATTERNS[structure] = Pattern(structure.walls, structure.inflow)
+        return Walls(_PATTERNS[structure], mass[structure.boundary])
 
     def solve_and_eliminate(self, on_walls: Array, rhs: Array) -> Array:
         """Return the field on the walls, and move its effect on the interior into `rhs`."""
@@ -55,6 +63,6 @@ class Walls:
         )
 
     def _solve(self, block: Array, *, transpose: bool) -> Array:
-        order, fields = self._pattern.order, np.empty_like(block)
+        order, fields = self._pattern.order, np.zeros(block.shape, complex)
         fields[:, order] = self._factors.solve(block[:, order], transpose=transpose).fields
         return fields

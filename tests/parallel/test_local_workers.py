@@ -243,8 +243,8 @@ def test_the_field_store_behaves_like_a_dictionary(steps, budget):
 
 
 def test_bad_options_are_named(tmp_path):
-    with pytest.raises(InputError, match="ranks_per_solve: this version cannot split"):
-        toy_inversion(tmp_path, parallel={"ranks_per_solve": 2})
+    with pytest.raises(InputError, match="ranks_per_solve = 2 needs MPI ranks"):
+        toy_inversion(tmp_path, parallel={"ranks_per_solve": 2}).simulation()
     with pytest.raises(InputError, match="scratch: there is no folder"):
         toy_inversion(tmp_path, parallel={"ranks_per_solve": 1, "scratch": tmp_path / "none"})
     with pytest.raises(ModemError, match="cannot keep fields there"):

@@ -23,13 +23,13 @@ _FLUSH_DENORMALS = 0x8040  # bits of the MXCSR register
 class Cocg:
     """Work space for solving one right-hand side at a time."""
 
-    def __init__(self, hierarchy: Hierarchy) -> None:
+    def __init__(self, hierarchy: Hierarchy, cycle: Cycle) -> None:
         finest, layers = hierarchy.levels[0], hierarchy.layers
-        self._hierarchy = hierarchy
-        self._cycle = cycle = Cycle(hierarchy)
+        self._hierarchy, self._cycle = hierarchy, cycle
         solution, source = (aligned_zeros(finest.field_shape, np.float64) for _ in range(2))
         progress, direction = (aligned_zeros(finest.field_shape) for _ in range(2))
         column = aligned_zeros(finest.work_shape, np.float64)
+        self._solution, self._source = solution, source
         self._start_at_zero = solution, progress, direction
         self._sums = sums = np.zeros((len(solution), 3), complex)
 
@@ -47,17 +47,12 @@ class Cocg:
         self, source: Array, guess: Array | None, tolerance: float, limit: int, out: Array
     ) -> tuple[int, float]:
         """Solve into `out`. Returns the iterations and the final residual."""
-        size = max(source.view(float).max(), -source.view(float).min())
+        size = self._largest(source)
         if not math.isfinite(size):
             raise SolveError("the right-hand side holds numbers that are not finite")
         # A power of two brings the source into the range of single precision without rounding it.
         scale = 2.0 ** min(max(math.frexp(size)[1], -1000), 1000)
-        for array in self._start_at_zero:
-            array.fill(0)
-        self._pack_source(source, complex(1 / scale), 0.0)
-        self._add_divergence()
-        if guess is not None and size:
-            self._pack_guess(guess, complex(1 / scale), 0.0)
+        self._load(source, guess if size else None, complex(1 / scale))
         try:
             with _without_denormals(), np.errstate(invalid="ignore"):
                 monitor = self._iterate(tolerance, limit)
@@ -68,6 +63,17 @@ class Cocg:
         self._unpack(out, scale)
         return monitor.iterations, monitor.residual
 
+    def _largest(self, source: Array) -> float:
+        return max(source.view(float).max(), -source.view(float).min())
+
+    def _load(self, source: Array, guess: Array | None, factor: complex) -> None:
+        for array in self._start_at_zero:
+            array.fill(0)
+        self._pack_source(source, factor, 0.0)
+        self._add_divergence()
+        if guess is not None:
+            self._pack_guess(guess, factor, 0.0)
+
     def _iterate(self, tolerance: float, limit: int) -> Monitor:
         _, *sizes = self._recompute(0j)
         rho, *errors = self._cycle.run()
@@ -75,7 +81,7 @@ class Cocg:
         pending = beta = overlap = 0j  # `pending` is the step along the direction that is yet to be added
         while not monitor.finished():
             self._turn(pending, beta)
-            curvature = complex(self._sums[:, 0].sum())
+            curvature = self._totals()[0]
             if curvature == 0 or rho == 0:
                 raise monitor.failure("broke down")
             pending = (rho + beta * overlap) / curvature
@@ -94,8 +100,11 @@ class Cocg:
     def _recompute(self, step: complex) -> tuple[complex, float, float]:
         """Returns the new residual times the direction, and the two squared sizes of the solution."""
         self._refresh(self._hierarchy.air, step)
-        overlap, energy, field = self._sums.sum(axis=0).tolist()
+        overlap, energy, field = self._totals()
         return overlap, abs(energy), field.real
+
+    def _totals(self) -> list[complex]:
+        return self._sums.sum(axis=0).tolist()
 
 
 @contextmanager

@@ -21,6 +21,9 @@ EX, EY, EZ, PHI = range(4)
 INVERSE_WIDTH, DUAL, CELL_WIDTH, INVERSE_DUAL = range(4)
 INVERSE_WIDTH_ABOVE = 2
 
+# What a pass of the cycle does with a row, as bits. Unless a grid is split among ranks, it does all of it.
+RESTART, RELAX, TRANSFER = 1, 2, 4
+
 
 class Operator(NamedTuple):
     """curl curl + i admittance on one grid, in single or double precision."""

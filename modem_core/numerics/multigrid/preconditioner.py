@@ -1,6 +1,7 @@
 """One V-cycle in single precision: its arrays, and the order in which the kernels run."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,9 @@ from modem_core.numerics.multigrid.hierarchy import (
 from modem_core.numerics.multigrid.layout import (
     DUAL,
     INVERSE_WIDTH,
+    RELAX,
+    RESTART,
+    TRANSFER,
     WIDTH,
     Array,
     Lines,
@@ -24,8 +28,8 @@ from modem_core.numerics.multigrid.layout import (
 )
 from modem_core.numerics.multigrid.native import bind
 
-_NO_FIELD = np.zeros((0,) * 6, np.float32)
-_NO_SUMS = np.zeros((0, 3), complex)
+NO_FIELD = np.zeros((0,) * 6, np.float32)
+NO_SUMS = np.zeros((0, 3), complex)
 
 # Raises an insulator into the range of single precision. Air at a period of a day is above 1e-21.
 _LEAST_ADMITTANCE = 1e-28
@@ -68,29 +72,23 @@ class Hierarchy:
     """The operator on all levels. It is only read while solving, so threads may share it."""
 
     def __init__(self, hx: Array, hy: Array, hz: Array, *, has_permittivity: bool) -> None:
-        self.layers, self.has_permittivity = len(hz), has_permittivity
-        self.levels = [Level(grid, hz, has_permittivity) for grid in coarsen(hx, hy)]
+        levels = [Level(grid, hz, has_permittivity) for grid in coarsen(hx, hy)]
+        self._adopt(levels, hx, hy, hz, has_permittivity)
+
+    def _adopt(
+        self, levels: Sequence[Level], hx: Array, hy: Array, hz: Array, has_permittivity: bool
+    ) -> None:
+        self.levels, self.layers, self.has_permittivity = levels, len(hz), has_permittivity
         self.exact = _operator(hx, hy, hz, has_permittivity, np.float64)
         shape = self.exact.admittance.shape[:4]
         self.air = 0.0
         """The ωμ₀σ below which an edge counts as air."""
         self._pack = bind("packing.pack", self.exact.admittance.reshape(*shape, -1, WIDTH), self.layers)
-        self._set_up = [
-            *(
-                bind(
-                    "cycle.coarsen_admittance",
-                    fine.operator.admittance,
-                    *fine.weights,
-                    coarse.operator.admittance,
-                )
-                for fine, coarse in pairwise(self.levels)
-            ),
-            *(bind("smoother.factor_lines", level.operator, level.lines) for level in self.levels),
-        ]
+        self._factor = [bind("smoother.factor_lines", level.operator, level.lines) for level in levels]
 
     def prepare(self, mass: Array) -> None:
         self._pack(mass, -1j, _LEAST_ADMITTANCE)
-        self.air = _AIR_FRACTION * self._floor_admittivity(mass)
+        self.air = _AIR_FRACTION * float(np.exp(self._floor_logarithms(mass).mean()))
         for level in self.levels:
             lines = level.lines
             for array in (
@@ -102,16 +100,26 @@ class Hierarchy:
                 array.fill(0)
         with np.errstate(over="ignore"):  # the first solve reports what is not finite
             self.levels[0].operator.admittance[:] = self.exact.admittance
-        for step in self._set_up:
-            step()
+        self._coarsen()
+        for factor in self._factor:
+            factor()
 
-    def _floor_admittivity(self, mass: Array) -> float:
-        """The geometric mean of ωμ₀σ in the bottom layer, from its vertical edges."""
+    def _coarsen(self) -> None:
+        for fine, coarse in pairwise(self.levels):
+            bind(
+                "cycle.coarsen_admittance",
+                fine.operator.admittance,
+                *fine.weights,
+                coarse.operator.admittance,
+            )()
+
+    def _floor_logarithms(self, mass: Array) -> Array:
+        """ln ωμ₀σ in the bottom layer, on its interior vertical edges."""
         x, y, z, _ = self.exact
         shape = (x.shape[1] + 1, y.shape[1] + 1, self.layers)
         bottom = mass[-math.prod(shape) :].reshape(shape)[1:-1, 1:-1, -1]
         geometry = np.outer(x[DUAL, 1:], y[DUAL, 1:]) * z[INVERSE_WIDTH].flat[self.layers - 1]
-        return float(np.exp(np.log((abs(bottom) + _LEAST_ADMITTANCE) / geometry).mean()))
+        return np.log((abs(bottom) + _LEAST_ADMITTANCE) / geometry)
 
 
 class Cycle:
@@ -119,8 +127,8 @@ class Cycle:
 
     def __init__(self, hierarchy: Hierarchy) -> None:
         self._hierarchy, levels = hierarchy, hierarchy.levels
-        sources = [aligned_zeros(level.field_shape) for level in levels] + [_NO_FIELD]
-        fields = [aligned_zeros(level.field_shape) for level in levels] + [_NO_FIELD]
+        sources = [aligned_zeros(level.field_shape) for level in levels] + [NO_FIELD]
+        fields = [aligned_zeros(level.field_shape) for level in levels] + [NO_FIELD]
         self.residual, self.correction = sources[0], fields[0]
         work = aligned_zeros(levels[0].work_shape)
         self._sums = np.zeros((len(self.residual), 3), complex)
@@ -128,8 +136,10 @@ class Cycle:
         self._down, self._up = [], []
         for n, level in enumerate(levels):
             common = (level.operator, level.lines, *level.weights, fields[n], sources[n])
-            self._down.append(bind("cycle.descend", *common, sources[n + 1], work))
-            self._up.append(bind("cycle.ascend", *common, fields[n + 1], work, _NO_SUMS if n else self._sums))
+            duties = np.full(len(fields[n]) - 1, RESTART | RELAX | TRANSFER)
+            sums = NO_SUMS if n else self._sums
+            self._down.append(bind("cycle.descend", *common, sources[n + 1], work, duties))
+            self._up.append(bind("cycle.ascend", *common, fields[n + 1], work, duties, sums))
 
     def clear(self) -> None:
         """Remove what a failed solve left in the padding, which no kernel resets."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from modem_core.numerics.multigrid.cocg import Cocg
 from modem_core.numerics.multigrid.layout import Array
-from modem_core.numerics.multigrid.preconditioner import Hierarchy
+from modem_core.numerics.multigrid.preconditioner import Cycle, Hierarchy
 
 
 class Solution(NamedTuple):
@@ -41,7 +41,7 @@ class Multigrid:
     def prepare(self, mass: ArrayLike) -> None:
         """Set the mass term: per edge, (iωμ0 σ − ω² μ0 ε) × dual area / length."""
         mass = self._edge_vectors("mass", mass, 1)
-        has_permittivity = any(part.any() for part in self._interior(mass.real))
+        has_permittivity = self._has_permittivity(mass)
         if self._hierarchy is None or self._hierarchy.has_permittivity != has_permittivity:
             self._workers = []
             self._hierarchy = Hierarchy(*self._widths, has_permittivity=has_permittivity)
@@ -77,7 +77,7 @@ class Multigrid:
         solution = Solution(fields, np.zeros(count, int), np.zeros(count))
         threads = max(1, min(threads, count))
         while len(self._workers) < threads:
-            self._workers.append(Cocg(self._hierarchy))
+            self._workers.append(Cocg(self._hierarchy, Cycle(self._hierarchy)))
 
         def solve_share(worker: int) -> None:
             for n in range(worker, count, threads):
@@ -92,14 +92,19 @@ class Multigrid:
                 list(pool.map(solve_share, range(threads)))
         return solution
 
-    def _interior(self, edges: Array) -> Iterator[Array]:
-        """Views of the interior edges along x, y and z."""
+    def _has_permittivity(self, mass: Array) -> bool:
+        """Whether any interior edge has a real part."""
+        return any(
+            np.moveaxis(part, axis, 0)[:, 1:-1, 1:-1].any()
+            for axis, part in enumerate(self._components(mass.real))
+        )
+
+    def _components(self, edges: Array) -> Iterator[Array]:
+        """Views of the edges along x, y and z."""
         for axis in range(3):
             shape = [len(h) + (other != axis) for other, h in enumerate(self._widths)]
             part, edges = np.split(edges, [math.prod(shape)])
-            yield part.reshape(shape)[
-                tuple(slice(None) if other == axis else slice(1, -1) for other in range(3))
-            ]
+            yield part.reshape(shape)
 
     def _edge_vectors(self, name: str, values: ArrayLike, ndim: int) -> Array:
         """The kernels check no index, so every array is checked here."""

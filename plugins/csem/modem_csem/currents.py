@@ -35,9 +35,8 @@ class Currents:
 
     def fixed(self, sources: slice) -> Array:
         """The part that no model changes, one row per source."""
-        rows = Stencils(self._earth, self._antennas[sources], self._omega).fixed().toarray()
-        rows[:, self._earth.boundary] = 0
-        return -1j * self._omega * MU_0 * rows
+        rows = Stencils(self._earth, self._antennas[sources], self._omega).fixed()
+        return -1j * self._omega * MU_0 * self._earth.inner(rows).toarray()
 
     def couplings(self, background: Currents | None) -> list[Coupling]:
         """The part from taps; for a secondary field, less what it is in the `background`."""
@@ -67,9 +66,10 @@ class Currents:
     def _left(self) -> Any:
         earth, blocks = self._earth, []
         for tap in self._taps:
-            rows = (scipy.sparse.diags_array(tap.scale) @ earth.mesh.electric(tap.axis, tap.points)).tocsr()
             # Current into the air would have no way back.
-            rows.data *= earth.wet_edges[rows.indices] & ~earth.boundary[rows.indices]
+            rows = earth.inner(earth.mesh.electric(tap.axis, tap.points), wet=True)
+            rows.data = rows.data * np.repeat(tap.scale, np.diff(rows.indptr))
+            rows.eliminate_zeros()
             blocks += [1j * self._omega * MU_0 * unit * rows for _, unit in self._parts]
         return scipy.sparse.vstack(blocks, format="csr").T
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from typing import Any
 
 import numpy as np
 
 from modem_core.contracts import AIR_CONDUCTIVITY, AIR_LIMIT, Array, Model
 from modem_core.grids import TensorGrid
 from modem_core.numerics import EPSILON_0, MU_0
+from modem_core.numerics.boxes import Box
 from modem_core.numerics.staggered import EdgeAverage, Mesh, Padding
 from modem_csem.antennas import Antenna
 
@@ -29,18 +32,25 @@ def air_layers(grid: TensorGrid, highest: float, growth: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Earth:
-    """A model with its padding."""
+    """A model with its padding. Edge vectors hold only the edges of `box`: in a split solve, a rank's slab."""
 
     model: Model
     padding: Padding
-    mesh: Mesh
+    box: Box
+
+    @property
+    def mesh(self) -> Mesh:
+        """The whole mesh, on which antennas are placed and their sparse rows are made."""
+        return self.box.whole
 
     @cached_property
     def averages(self) -> list[EdgeAverage]:
         """π for each coupling: conductance, and capacitance over ε₀ if there is permittivity."""
-        found = [EdgeAverage(self.model, self.padding)]
+        found = [EdgeAverage(self.model, self.padding, box=self.box)]
         if "permittivity" in self.model.properties:
-            found.append(EdgeAverage(self.model, self.padding, ["permittivity"] * 3, in_air=1.0))
+            found.append(
+                EdgeAverage(self.model, self.padding, ["permittivity"] * 3, in_air=1.0, box=self.box)
+            )
         return found
 
     def factors(self, omega: float) -> list[complex]:
@@ -56,19 +66,32 @@ class Earth:
         """The `averages` of this model."""
         return [average.linearise(self.vector).value for average in self.averages]
 
-    @cached_property
-    def boundary(self) -> Array:
-        """True for the edges in the walls of the mesh, where the field is zero."""
-        return self.mesh.boundary()
+    def coefficient(self, index: int) -> Array:
+        return self.coefficients[index]
 
-    @cached_property
-    def wet_edges(self) -> Array:
-        """True for the edges that touch a cell which is not air."""
-        ground = Model(self.model.grid, {"conductivity": self.model.conductivity >= AIR_LIMIT})
-        return EdgeAverage(ground, self.padding, in_air=0.0).linearise(ground.vector).value > 0
+    def inner(self, rows: Any, *, wet: bool = False) -> Any:
+        """The box's columns of sparse rows, without the walls of the mesh, where the field is zero.
+
+        `wet` also drops the edges that touch nothing but air.
+        """
+        rows = rows.tocsr(copy=True)
+        rows.data *= (self.mesh.boundary_places(rows.indices) < 0) & (not wet or self._is_wet(rows.indices))
+        rows.eliminate_zeros()
+        return self.box.columns(rows)
+
+    def _is_wet(self, edges: Array) -> Array:
+        found, last = np.zeros(len(edges), bool), np.c_[list(self.mesh.shape)] - 1
+        for axis, (chosen, index) in enumerate(self.mesh.locate(edges)):
+            for step in product(*((0,) if other == axis else (0, 1) for other in range(3))):
+                found[chosen] |= (
+                    self._conductivity_in(*np.clip(index - np.c_[list(step)], 0, last)) >= AIR_LIMIT
+                )
+        return found
 
     def conductivity_at(self, points: Array) -> Array:
-        i, j, k = self.mesh.cells(points)
+        return self._conductivity_in(*self.mesh.cells(points))
+
+    def _conductivity_in(self, i: Array, j: Array, k: Array) -> Array:
         k = k - len(self.padding.air)
         return np.where(k < 0, AIR_CONDUCTIVITY, self.model.conductivity[i, j, np.maximum(k, 0)])
 

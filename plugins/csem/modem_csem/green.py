@@ -14,6 +14,7 @@ import scipy
 
 from modem_core.contracts import Array
 from modem_core.numerics import MU_0
+from modem_core.numerics.boxes import Box
 from modem_core.numerics.staggered import Mesh
 from modem_csem.antennas import Dipoles
 from modem_csem.background import Background
@@ -67,16 +68,16 @@ class Green:
                 voltages[rows] += factors * np.concatenate(values)[places]
         return voltages
 
-    def on_edges(self, sources: Dipoles) -> Array:
-        """The line integrals of the summed E along all edges of the mesh, by the midpoint rule."""
-        field = np.zeros(self.mesh.n_edges, complex)
-        for axis, component in enumerate(self.mesh.split(field)):
-            x, y, _ = self.mesh.edge_coordinates(axis)
+    def on_edges(self, sources: Dipoles, box: Box) -> Array:
+        """The line integrals of the summed E along all edges of a box of the mesh, by the midpoint rule."""
+        field = np.zeros(box.mesh.n_edges, complex)
+        for axis, component in enumerate(box.mesh.split(field)):
+            (x, y, _), levels = box.mesh.edge_coordinates(axis), box.edge_slices(axis)[2]
             columns = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
             for (depth,), rows in _groups(sources.positions[:, 2:]):
                 level = Dipoles(sources.positions[rows], sources.moments[rows], sources.magnetic)
-                component += self._in_columns(level, depth, columns, axis).reshape(component.shape)
-            np.moveaxis(component, axis, -1)[:] *= self.mesh.widths[axis]
+                component += self._in_columns(level, depth, columns, axis)[:, levels].reshape(component.shape)
+            np.moveaxis(component, axis, -1)[:] *= box.mesh.widths[axis]
         return field
 
     def _in_columns(self, sources: Dipoles, depth: float, columns: Array, axis: int) -> Array:

@@ -8,14 +8,16 @@ In the secondary formulation the unknown is the total field less that of a layer
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
-from modem_core.contracts import AIR_LIMIT, Coupling, Method, Model, Survey, System
+from modem_core.contracts import AIR_LIMIT, Coupling, Group, Method, Model, Survey, System
 from modem_core.errors import InputError
+from modem_core.numerics.boxes import Box
 from modem_core.numerics.staggered import CurlCurl, Padding
 from modem_csem import checks
 from modem_csem.antennas import Antenna, Sensor, Source
@@ -62,11 +64,14 @@ class Csem(Method):
         return layers
 
     def discretise(self, prior: Model, survey: Survey) -> list[System]:
-        earth = self._earth(prior, survey)
+        return self.discretise_part(prior, survey, None)
+
+    def discretise_part(self, prior: Model, survey: Survey, group: Group | None) -> list[System]:
+        earth = self._earth(prior, survey, group)
         checks.require_sound(earth, survey)
         background = self._background(prior)
         layered = replace(earth, model=background.model())
-        structure, room = CurlCurl(earth.mesh), Allowance(self.primary_memory * 1e9)
+        structure, room = CurlCurl(earth.mesh, group=group), Allowance(self.primary_memory * 1e9)
 
         systems = []
         for given in by_period(survey, earth):
@@ -77,8 +82,10 @@ class Csem(Method):
             if self._is_secondary(pairs, background):
                 primary = Primary(background, layered, pairs.senders, pairs.omega, room)
                 couplings = [
-                    replace(coupling, primary=primary.on_edges, background=coefficient)
-                    for coupling, coefficient in zip(couplings, layered.coefficients, strict=True)
+                    replace(
+                        coupling, primary=primary.on_edges, background=partial(layered.coefficient, index)
+                    )
+                    for index, coupling in enumerate(couplings)
                 ]
             couplings += currents.couplings(
                 Currents(layered, pairs.senders, pairs.omega) if primary else None
@@ -101,11 +108,11 @@ class Csem(Method):
     def advise(self, prior: Model, survey: Survey) -> list[str]:
         return checks.advice(self._earth(prior, survey), survey)
 
-    def _earth(self, prior: Model, survey: Survey) -> Earth:
+    def _earth(self, prior: Model, survey: Survey, group: Group | None = None) -> Earth:
         grid = checks.rectangular(prior)
         highest = checks.places(survey)[:, 2].min()
         padding = Padding(air=() if self.whole_space else air_layers(grid, highest, self.air_growth))
-        return Earth(prior, padding, padding.mesh(grid))
+        return Earth(prior, padding, Box.slab(padding.mesh(grid), group))
 
     def _background(self, prior: Model) -> Background:
         layers = self.background

@@ -112,10 +112,9 @@ class Sampling:
         # Each block has a row for every listener, but only those with a use are kept.
         count = len(pairs.listeners)
         used = np.concatenate([np.diff(blocks[0].tocsr().indptr) > 0] + [tap.scale != 0 for tap in self.taps])
-        inside = scipy.sparse.diags_array(1.0 - earth.boundary)
         nothing = scipy.sparse.csr_array((1, earth.mesh.n_edges))
         kept = scipy.sparse.vstack(blocks, format="csr")[used]
-        self.matrix = (scipy.sparse.vstack([nothing, kept], format="csr") @ inside).tocsr()
+        self.matrix = earth.inner(scipy.sparse.vstack([nothing, kept], format="csr"))
         self.rows = (np.cumsum(used) * used).reshape(-1, count)
         """(block, listener): the row of Λ. Row 0 is empty, and stands for all that were left out."""
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from modem_core.contracts import Array
+from modem_core.numerics.boxes import Box
 from modem_core.numerics.staggered import CurlCurl, Mesh
 from modem_csem.antennas import Antenna, Dipoles
 from modem_csem.background import Background
@@ -64,13 +64,18 @@ class Primary:
     def _compute(self, antenna: Antenna) -> Array:
         mesh, corners = self.layered.mesh, np.array(antenna.points)
         reach = _NEAR * max(h[cells].max() for h, cells in zip(mesh.widths, mesh.cells(corners), strict=True))
-        field = self._green.on_edges(antenna.dipoles(reach))
-        box, edges = _box(mesh, corners.min(axis=0) - reach, corners.max(axis=0) + reach)
-        field[edges] = self._near_field(antenna, box, edges, field[edges])
-        field[self.layered.boundary] = 0
+        dipoles, slab = antenna.dipoles(reach), self.layered.box
+        field = self._green.on_edges(dipoles, slab)
+        box = _box(mesh, corners.min(axis=0) - reach, corners.max(axis=0) + reach)
+        places = slab.places(box.edges())
+        held = places >= 0
+        if held.any():  # Each rank that holds a part of the box solves all of it.
+            sampled = field[places] if held.all() else self._green.on_edges(dipoles, box)
+            field[places[held]] = self._near_field(antenna, box, sampled)[held]
+        field[slab.mesh.boundary_edges] = 0
         return field
 
-    def _near_field(self, antenna: Antenna, box: Mesh, edges: Array, sampled: Array) -> Array:
+    def _near_field(self, antenna: Antenna, box: Box, sampled: Array) -> Array:
         """The finite-difference field in a box round the source, with the true field on its walls.
 
         Unlike samples of a singular field, it holds the right charges and moment. So the secondary field
@@ -78,11 +83,11 @@ class Primary:
         """
         from modem_core.numerics.multigrid import Multigrid
 
-        layered, walls = self.layered, CurlCurl(box)
+        layered, walls = replace(self.layered, box=box), CurlCurl(box.mesh)
         terms = zip(layered.factors(self._omega), layered.coefficients, strict=True)
-        source = Currents(layered, [antenna], self._omega).in_own_earth()[:, edges]
-        solver = Multigrid(*box.widths)
-        solver.prepare(sum(factor * coefficient[edges] for factor, coefficient in terms))
+        source = Currents(layered, [antenna], self._omega).in_own_earth()
+        solver = Multigrid(*box.mesh.widths)
+        solver.prepare(sum(factor * coefficient for factor, coefficient in terms))
         rhs = source - walls.inflow @ sampled[walls.boundary]
         field = solver.solve(rhs, tolerance=1e-7).fields[0]
         field[walls.boundary] = sampled[walls.boundary]
@@ -148,15 +153,9 @@ def _quadratures(antenna: Antenna, points: Array) -> list[tuple[Dipoles, Array]]
     return found
 
 
-def _box(mesh: Mesh, low: Array, high: Array) -> tuple[Mesh, Array]:
-    """The cells that cover a region, and the places of their edges in the whole mesh."""
+def _box(mesh: Mesh, low: Array, high: Array) -> Box:
+    """The cells that cover a region."""
     first, last = np.transpose(mesh.cells(np.array([low, high])))
     first = np.minimum(first, last - 1).clip(0)
     last = np.maximum(last, first + 1)
-    dx, dy, dz = (h[start : stop + 1] for h, start, stop in zip(mesh.widths, first, last, strict=True))
-    box = Mesh(dx, dy, dz)
-    edges = []
-    for axis in range(3):
-        index: Any = np.indices(box.edge_shape(axis)).reshape(3, -1) + first[:, None]
-        edges.append(mesh.edge_index(axis, index))
-    return box, np.concatenate(edges)
+    return Box(mesh, [slice(start, stop + 1) for start, stop in zip(first, last, strict=True)])

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from modem_core.contracts import Coupling, Method, Model, Site, Survey, System
+from modem_core.contracts import Coupling, Group, Method, Model, Site, Survey, System
 from modem_core.errors import InputError
 from modem_core.grids import TensorGrid
 from modem_core.numerics import MU_0
@@ -35,17 +35,21 @@ class Mt3d(Method):
     )
 
     def discretise(self, prior: Model, survey: Survey) -> list[System]:
+        return self.discretise_part(prior, survey, None)
+
+    def discretise_part(self, prior: Model, survey: Survey, group: Group | None) -> list[System]:
         grid, like_modem = _grid(prior), self.conventions == "modem"
         longest = max(transmitter.period for transmitter in survey.transmitters)
         layers = Padding(
             air=self.air_layers or (padding.modem_air(grid) if like_modem else padding.air(grid)),
             floor=() if like_modem else padding.floor(prior, grid, longest),
         )
-        conductance = EdgeAverage(prior, layers)
-        mesh = conductance.mesh
+        mesh = layers.mesh(grid)
         sites = Sites(mesh, len(layers.air), prior, survey, across=like_modem)
-        structure = CurlCurl(mesh, walls.wall_rows(mesh, columns_only=like_modem))
-        floors = walls.column_floors(mesh, prior) if like_modem else None
+        structure = CurlCurl(mesh, walls.wall_rows(mesh, columns_only=like_modem), group)
+        slab = structure.slab
+        conductance, sampling = EdgeAverage(prior, layers, box=slab), slab.columns(sites.sampling)
+        floors = walls.column_floors(slab, prior) if like_modem else None
 
         systems = []
         for index, transmitter in enumerate(survey.transmitters):
@@ -60,10 +64,10 @@ class Mt3d(Method):
                     stiffness=structure.stiffness,
                     couplings=couplings,
                     n_sources=2,
-                    sources=partial(walls.top_sources, mesh),
-                    sampling=sites.sampling,
+                    sources=partial(walls.top_sources, slab.mesh),
+                    sampling=sampling,
                     readings=[sites.reading(index)],
-                    guess=partial(walls.layered_guess, mesh, transmitter.omega),
+                    guess=partial(walls.layered_guess, structure, transmitter.omega),
                     structure=structure,
                 )
             )

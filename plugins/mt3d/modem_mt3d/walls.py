@@ -15,35 +15,36 @@ import scipy
 from modem_core.contracts import Array, Model, Operator
 from modem_core.maps import Chain, Map, Pointwise, Select
 from modem_core.numerics import MU_0
+from modem_core.numerics.boxes import Box
 from modem_core.numerics.layered import column_field
-from modem_core.numerics.staggered import Mesh
+from modem_core.numerics.staggered import CurlCurl, Mesh
 
 _ENDS = [0, -1]
 
 
 def wall_rows(mesh: Mesh, *, columns_only: bool) -> Any:
     """S0 among the boundary edges. `columns_only` gives ModEM's independent columns."""
-    free, gauge = np.zeros(mesh.n_edges), np.zeros(mesh.n_edges)
-    ex, ey, ez = mesh.split(free)
-    depths = slice(1, None if columns_only else -1)  # ModEM's columns go on below the floor.
-    ex[:, _ENDS, depths] = ey[_ENDS, :, depths] = 1
-    if not columns_only:
-        ez[1:-1, _ENDS] = ez[_ENDS, 1:-1] = 1
-        # In air, gradients are all but a null space, which rounding errors would fill. A slight vertical
-        # leak, as if the skin depth were a hundred times the height of the mesh, holds them down.
-        dual_x, dual_y, _ = mesh.dual_widths
-        mesh.split(gauge)[2][:] = np.einsum("i,j,k", dual_x, dual_y, 1 / mesh.dz) / (100 * mesh.dz.sum()) ** 2
+    count, (nx, ny, nz) = len(mesh.boundary_edges), mesh.shape
+    free, top, gauge = np.zeros((3, count))
+    for axis, (edges, (i, j, k)) in enumerate(mesh.locate(mesh.boundary_edges)):
+        in_x_wall, in_y_wall = (i == 0) | (i == nx), (j == 0) | (j == ny)
+        if axis < 2:
+            top[edges] = k == 0
+            # ModEM's columns go on below the floor.
+            free[edges] = (in_y_wall, in_x_wall)[axis] & (k > 0) & ((k < nz) | columns_only)
+        elif not columns_only:
+            free[edges] = in_x_wall != in_y_wall
+            # In air, gradients are all but a null space, which rounding errors would fill. A slight vertical
+            # leak, as if the skin depth were a hundred times the height of the mesh, holds them down.
+            dual_x, dual_y, _ = mesh.dual_widths
+            gauge[edges] = dual_x[i] * dual_y[j] / mesh.dz[k] / (100 * mesh.dz.sum()) ** 2
 
-    boundary, in_plane = np.flatnonzero(mesh.boundary()), 0
+    in_plane, diagonal = 0, scipy.sparse.diags_array
     for axis in (0, 1):
         wall = np.zeros(mesh.shape[axis] + 1, bool)
         wall[_ENDS] = True
-        in_plane = (
-            in_plane + mesh.face_stiffness(axis, np.expand_dims(wall, (1 - axis, 2)))[boundary][:, boundary]
-        )
-    free, diagonal = free[boundary], scipy.sparse.diags_array
-    top = np.any(top_sources(mesh, slice(2))[:, boundary], axis=0)
-    rows = diagonal(free) @ in_plane @ diagonal(free + top) + diagonal(np.where(free, gauge[boundary], 1))
+        in_plane = in_plane + mesh.face_stiffness(axis, np.expand_dims(wall, (1 - axis, 2)), in_boundary=True)
+    rows = diagonal(free) @ in_plane @ diagonal(free + top) + diagonal(np.where(free, gauge, 1))
     rows.eliminate_zeros()
     return rows.tocsr()
 
@@ -56,9 +57,9 @@ def top_sources(mesh: Mesh, polarisations: slice) -> Array:
     return sources[polarisations]
 
 
-def column_floors(mesh: Mesh, model: Model) -> tuple[Map, Any, Any]:
+def column_floors(slab: Box, model: Model) -> tuple[Map, Any, Any]:
     """The half-spaces under ModEM's wall columns: π = √σ, then U (to be multiplied by √(iωμ₀)) and V."""
-    numbers, edges, cells, weights = np.arange(model.size), [], [], []
+    mesh, numbers, edges, cells, weights = slab.whole, np.arange(model.size), [], [], []
     for along in (0, 1):
         across, count = 1 - along, mesh.shape[along]
         bottom = numbers[model.part(model.conductivity_along(along))].reshape(model.grid.shape)[..., -1]
@@ -69,19 +70,24 @@ def column_floors(mesh: Mesh, model: Model) -> tuple[Map, Any, Any]:
             cells.append(bottom.take(end, axis=across))
             weights.append(mesh.dual_widths[across][end] / mesh.widths[along])
     rows = np.concatenate(edges)
-    pick = scipy.sparse.csr_array(
-        (np.ones(len(rows)), (np.arange(len(rows)), rows)), (len(rows), mesh.n_edges)
+    pick, spread = (
+        slab.columns(
+            scipy.sparse.csr_array((values, rows, np.arange(len(rows) + 1)), (len(rows), mesh.n_edges))
+        )
+        for values in (np.ones(len(rows)), np.concatenate(weights))
     )
-    spread = pick.T @ scipy.sparse.diags_array(np.concatenate(weights))
-    return Chain(Select(np.concatenate(cells)), Pointwise(np.sqrt)), spread.tocsc(), pick
+    return Chain(Select(np.concatenate(cells)), Pointwise(np.sqrt)), spread.T, pick
 
 
-def layered_guess(mesh: Mesh, omega: float, operator: Operator, polarisations: slice) -> Array:
+def layered_guess(structure: CurlCurl, omega: float, operator: Operator, polarisations: slice) -> Array:
     """The field of a layered Earth with each layer's geometric mean conductivity."""
+    mesh, group = structure.slab.mesh, structure.group
     guess = np.zeros((2, mesh.n_edges), complex)
     for along, conductance in enumerate(mesh.split(operator.coefficients[0])[:2]):
         length = np.expand_dims(mesh.widths[along], (1 - along, 2))
-        breadth = np.expand_dims(mesh.dual_widths[1 - along], (along, 2))
-        sheets = np.exp(np.log(abs(conductance) * length / breadth).mean(axis=(0, 1)))
+        duals = structure.mesh.dual_widths[1 - along][structure.slab.edge_slices(along)[1 - along]]
+        breadth = np.expand_dims(duals, (along, 2))
+        logarithms = np.log(abs(conductance) * length / breadth).mean(axis=(0, 1))
+        sheets = np.exp(group.gather(logarithms).mean(axis=0) if group else logarithms)
         mesh.split(guess[along])[along][:] = length * column_field(mesh.dz, 1j * omega * MU_0 * sheets)
     return guess[polarisations]

@@ -4,7 +4,7 @@ Relaxation, residual and transfer follow each other a row or two apart, so a row
 main memory once per pass. `ascend` is the transpose of `descend`, which keeps the cycle symmetric.
 """
 
-from modem_core.numerics.multigrid.kernels.compiling import kernel, routine
+from modem_core.numerics.multigrid.kernels.compiling import inline, kernel, routine
 from modem_core.numerics.multigrid.kernels.norms import ground_field, products
 from modem_core.numerics.multigrid.kernels.simd import constant, load, store
 from modem_core.numerics.multigrid.kernels.smoother import relax
@@ -14,6 +14,9 @@ from modem_core.numerics.multigrid.layout import (
     EY,
     EZ,
     PHI,
+    RELAX,
+    RESTART,
+    TRANSFER,
     Array,
     Lines,
     Operator,
@@ -23,6 +26,12 @@ from modem_core.numerics.multigrid.layout import (
 # One sweep, as (component, rows by which it runs ahead). Ez and φ are cheap, and what converges slowest
 # under thick layers and in rough models, so they come both before and after Ex and Ey.
 SWEEP = ((EZ, 1), (PHI, 1), (EX, 0), (EY, 0), (EZ, 0), (PHI, 0))
+
+
+@inline
+def _due(duties: Array, i: int, duty: int) -> bool:
+    """Whether there is a row i, and it has that duty."""
+    return 0 <= i < len(duties) and duties[i] & duty != 0
 
 
 @routine
@@ -104,6 +113,7 @@ def descend(
     source: Array,
     coarse_source: Array,
     work: Array,
+    duties: Array,
     step: complex,
 ) -> None:
     """Relax from zero into `e`, and restrict the residual unless `coarse_source` is empty.
@@ -111,17 +121,17 @@ def descend(
     First `step` times the old content of `e` is added to `source`. That is the residual update
     of conjugate gradients, done here to save a pass over memory.
     """
-    rows = e.shape[0] - 1
     cleared = 0  # coarse rows are cleared just before they are first added to
-    for i in range(-2, rows + 1):
-        if i + 2 < rows:
+    for i in range(-2, len(e)):
+        if _due(duties, i + 2, RESTART):
             _restart(e[i + 2], source[i + 2], step)
-        for c, lead in SWEEP:
-            relax(operator, lines, e, source, i + lead, c, 1, work)
-        if i > 0 and coarse_source.size:
-            while cleared <= x.parent[0, i - 1] + 1:
+            while coarse_source.size and cleared <= x.parent[0, i + 2] + 1:
                 _restart(coarse_source[cleared], coarse_source[cleared], 0j)
                 cleared += 1
+        for c, lead in SWEEP:
+            if _due(duties, i + lead, RELAX):
+                relax(operator, lines, e, source, i + lead, c, 1, work)
+        if _due(duties, i - 1, TRANSFER) and coarse_source.size:
             for c in range(4 if i > 1 else 1):
                 defect(operator, e, source, i - 1, c, first_column(c), 1, 0, work)
                 _restrict(work, i - 1, c, x, y, coarse_source)
@@ -137,6 +147,7 @@ def ascend(
     source: Array,
     coarse_e: Array,
     work: Array,
+    duties: Array,
     sums: Array,
     air: float,
 ) -> None:
@@ -146,11 +157,12 @@ def ascend(
     """
     rows = e.shape[0] - 1
     for i in range(rows, -2, -1):
-        if i > 0 and coarse_e.size:
+        if _due(duties, i - 1, TRANSFER) and coarse_e.size:
             _interpolate(coarse_e, i - 1, x, y, e)
         for stage in range(len(SWEEP) - 1, -1, -1):
             c, lead = SWEEP[stage]
-            relax(operator, lines, e, source, i + lead, c, -1, work)
+            if _due(duties, i + lead, RELAX):
+                relax(operator, lines, e, source, i + lead, c, -1, work)
         if i + 1 < rows and sums.size:
             sums[i + 1, 0], sums[i + 1, 1] = products(source, e, i + 1)
             sums[i + 1, 2] = ground_field(operator, e, i + 1, air)
