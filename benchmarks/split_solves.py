@@ -24,6 +24,7 @@ import numpy as np
 
 import modem_core
 from modem_core.contracts import Datum, Model, Site, Survey, Transmitter
+from modem_core.engine.worker import FieldWorker
 from modem_core.grids import TensorGrid
 from modem_core.launch import launch
 from modem_core.numerics.multigrid import Multigrid
@@ -38,7 +39,7 @@ PYTHON = 110e6  # bytes of a rank before it has any arrays
 
 
 def earth(cells):
-    """A checkerboard of 10 and 1000 Ωm, 300 km wide, with about 2.7 times as many columns as layers a side."""
+    """A checkerboard of 10 and 1000 Ωm, 300 km wide, with 3 layers for every 8 cells along a side."""
     n = math.ceil((cells / 0.375) ** (1 / 3) - 1e-9)
     padding = 3e5 / n * 1.5 ** np.arange(1, 7)
     widths = np.r_[padding[::-1], np.full(n - 12, 3e5 / n), padding]
@@ -85,6 +86,7 @@ def instrument(tally):
         tally.update(messages=len(sizes), bytes=sum(sizes))
         tally["largest"] = max([tally["largest"], *sizes])
 
+    watch(FieldWorker, "run", "fields")
     watch(Multigrid, "solve", "solver")
     watch(SplitCycle, "run", "cycle")
     watch(Factors, "__init__", "walls")
@@ -109,8 +111,11 @@ def one_case(options):
     grid = earth(options.millions * 1e6)
     x, y, z = (centres // 5e4 for centres in grid.centres)
     model = Model(grid, {"conductivity": np.where((x[:, None, None] + y[:, None] + z) % 2, 0.1, 0.001)})
-    parallel = {"ranks_per_solve": place.size}
-    run = modem_core.load(model={"prior": model}, survey=[survey(options.method)], parallel=parallel)
+    tables = {
+        "solver": {"name": "multigrid", "tolerance": options.tolerance},
+        "parallel": {"ranks_per_solve": place.size},
+    }
+    run = modem_core.load(model={"prior": model}, survey=[survey(options.method)], **tables)
     with run.objective() as problem:
         before, started, cpu = tally["rest"], time.perf_counter(), time.process_time()
         point = problem.at(np.zeros(problem.n_parameters))
@@ -122,10 +127,10 @@ def one_case(options):
     np.savez(options.into / "numbers.npz", data=point.solved.data, gradient=gradient)
 
 
-def measure(options, ranks):
+def measure(ranks):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     with tempfile.TemporaryDirectory() as folder:
-        case = ["--millions", str(options.millions), "--method", options.method, "--into", folder]
+        case = [*sys.argv[1:], "--into", folder]
         launcher = [shutil.which("mpiexec", path=path), "-n", str(ranks)]
         subprocess.run([*launcher, sys.executable, __file__, *case], check=True, stdin=subprocess.DEVNULL)
         tallies = [Counter(json.loads(Path(folder, f"{rank}.json").read_text())) for rank in range(ranks)]
@@ -165,7 +170,7 @@ def print_measured(cases, grid):
             f"{max(peaks) / single['peak']:.1%} of one rank's\n"
             f"  {first['seconds']:.1f} s, a speed-up of {single['seconds'] / first['seconds']:.2f}; CPU seconds of "
             f"rank 0: solver {first['solver'] + first['cycle']:.1f}, walls {first['walls']:.1f}, "
-            f"the rest {first['rest']:.1f}, waiting {first['waiting']:.1f}\n"
+            f"fields {first['fields']:.1f}, the rest {first['rest']:.1f}, waiting {first['waiting']:.1f}\n"
             f"  {first['iterations'] / first['solves']:.2f} iterations a solve; the data differ by {errors[0]:.0e} "
             f"of their largest, the gradient by {errors[1]:.0e}"
         )
@@ -181,38 +186,36 @@ def print_measured(cases, grid):
 
 
 def print_model(cases, grid, options):
-    """Each cost per cell is a part that is split plus a part that is not, from the fewest and the most ranks."""
-    (single,), most = cases[1][0], max(cases)
-    tallies, cells = cases[most][0], math.prod(grid.shape)
+    """Work on fields is split, walls among at most four ranks, and the rest (models and gradients) not at all."""
+    (single,), most, measured = cases[1][0], max(cases), math.prod(grid.shape)
     cycles = single["iterations"] + single["solves"]
     per_cell = single["solver"] / cycles / cycle_costs(grid, single["layers"], 1)[0]
-
-    def parts(alone, shared):
-        whole = max((most * shared - alone) / (most - 1), 0)
-        return (alone - whole) / cells, whole / cells
-
-    rest = parts(single["rest"], tallies[0]["rest"])
-    memory = parts(single["peak"] - PYTHON, max(tally["peak"] for tally in tallies) - PYTHON)
+    fields, walls, rest = (single[name] / measured for name in ("fields", "walls", "rest"))
+    alone, shared = ((max(each["peak"] for each in cases[k][0]) - PYTHON) / measured for k in (1, most))
+    whole_bytes = (most * shared - alone) / (most - 1)
     print(
         f"\nA MODEL, not a measurement. Per cell: {per_cell * 1e9:.0f} ns for each level of each of {cycles} cycles; "
-        f"walls {single['walls'] / cells * 1e9:.0f} ns;\nthe rest {rest[0] * 1e9:.0f} ns split and {rest[1] * 1e9:.0f} "
-        f"whole; {memory[0]:.0f} bytes split and {memory[1]:.0f} whole.\n"
+        f"fields {fields * 1e9:.0f} ns, walls {walls * 1e9:.0f} ns,\nthe rest {rest * 1e9:.0f} ns; "
+        f"{alone - whole_bytes:.0f} bytes split and {whole_bytes:.0f} whole.\n"
         "million cells  ranks  MB sent a cycle  seconds  speed-up  GB a rank"
     )
     for millions in (3, 10, 30, 100):
         large = earth(millions * 1e6)
         cells, layers = math.prod(large.shape), large.shape[2] + single["layers"] - grid.shape[2]
+        times = []
         for ranks in (1, 4, 16, 64):
             relaxed, sent, meetings = cycle_costs(large, layers, ranks)
             talk = sent / options.network / 1e9 + meetings * options.latency * 1e-6 * math.log2(ranks)
             # A model goes out for the prediction, and a gradient is added up: three passes over the network.
-            whole = rest[1] + 3 * 8 / options.network / 1e9 * (ranks > 1)
-            walls = single["walls"] / math.prod(grid.shape) / min(ranks, 4)
-            seconds = cycles * (relaxed * per_cell + talk) + cells * (walls + rest[0] / ranks + whole)
-            alone = seconds if ranks == 1 else alone  # noqa: F821
-            peak = PYTHON + cells * (memory[0] / ranks + memory[1])
+            whole = rest + 3 * 8 / options.network / 1e9 * (ranks > 1)
+            seconds = cycles * (relaxed * per_cell + talk) + cells * (
+                fields / ranks + walls / min(ranks, 4) + whole
+            )
+            times.append(seconds)
+            peak = PYTHON + cells * ((alone - whole_bytes) / ranks + whole_bytes)
             print(
-                f"{millions:13d} {ranks:6d} {sent / 1e6:16.1f} {seconds:8.1f} {alone / seconds:9.1f} {peak / 1e9:10.1f}"
+                f"{millions:13d} {ranks:6d} {sent / 1e6:16.1f} {seconds:8.1f} "
+                f"{times[0] / seconds:9.1f} {peak / 1e9:10.1f}"
             )
 
 
@@ -223,6 +226,7 @@ def main():
     parser.add_argument("--millions", type=float, default=3.0, help="of cells, without the air")
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2, 4])
     parser.add_argument("--method", choices=["mt3d", "csem"], default="mt3d")
+    parser.add_argument("--tolerance", type=float, default=2e-5)
     parser.add_argument("--network", type=float, default=5.0, help="GB/s for each rank, in the model")
     parser.add_argument(
         "--latency", type=float, default=20.0, help="µs for each step of a meeting, in the model"
@@ -232,7 +236,7 @@ def main():
     if options.into:
         one_case(options)
         return
-    cases = {ranks: measure(options, ranks) for ranks in sorted({1, *options.ranks})}
+    cases = {ranks: measure(ranks) for ranks in sorted({1, *options.ranks})}
     grid = earth(options.millions * 1e6)
     print_measured(cases, grid)
     if len(cases) > 1:

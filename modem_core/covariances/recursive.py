@@ -49,7 +49,10 @@ def _coefficients(settings: CovarianceFile, axis: int) -> Array:
     """α between each cell and the next along `axis`, which comes first in the result."""
     plain = (settings.smoothing_x, settings.smoothing_y, settings.smoothing_z)[axis]
     masks = np.moveaxis(settings.masks, axis, 0)
-    alpha = np.moveaxis(np.broadcast_to(plain, settings.masks.shape), axis, 0).astype(float, order="C")
+    alpha = np.moveaxis(np.broadcast_to(plain, settings.masks.shape), axis, 0)
+    if not settings.exceptions:
+        return alpha  # A view of one value per layer, which saves three arrays of all cells.
+    alpha = alpha.astype(float, order="C")
     here, beyond = masks[:-1], masks[1:]
     for one, other, value in reversed(settings.exceptions):  # so that the first matching rule wins
         alpha[:-1][((here == one) & (beyond == other)) | ((here == other) & (beyond == one))] = value

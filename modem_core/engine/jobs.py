@@ -130,12 +130,11 @@ def scattered(worker: FieldWorker, task: Task, changes: Array, flux_by_coupling:
 def gradients(worker: FieldWorker, task: Task, adjoints: Array, flux_by_coupling: Sequence[Array]) -> Array:
     """Re Pᵀ λ, with respect to the model's properties, for a block of adjoint fields."""
     couplings, coefficients = worker.systems[task.system].couplings, worker.coefficients(task.system)
-    terms = []
+    total = np.zeros((len(adjoints), worker.n_properties))
     for coupling, coefficient, flux in zip(couplings, coefficients, flux_by_coupling, strict=True):
         # A scalar U is applied after the sum over sources, which saves a copy of the field.
         scalar = np.isscalar(coupling.left)
         duals = adjoints if scalar else apply(coupling.left, adjoints, transpose=True)
-        terms.append(
-            [coefficient.pull(_overlap(dual, flux, coupling.left if scalar else 1)) for dual in duals]
-        )
-    return np.sum(terms, axis=0)
+        for row, dual in zip(total, duals, strict=True):
+            row += coefficient.pull(_overlap(dual, flux, coupling.left if scalar else 1))
+    return total

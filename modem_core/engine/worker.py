@@ -28,6 +28,7 @@ class FieldWorker:
         pairs = [(system, each.solver) for each, own in zip(datasets, built, strict=True) for system in own]
         self.systems: list[System] = [system for system, _ in pairs]
         self.solvers: list[Solver] = [solver for _, solver in pairs]
+        self.n_properties = prior.size
         self.fields = FieldStore()
         """By task and role: 'forward', 'adjoint' or 'tangent'."""
         self._properties = np.empty(0)

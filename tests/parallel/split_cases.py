@@ -55,7 +55,7 @@ def csem(formulation, count):
 
 CASES = {
     "mt": lambda: mt([0.01, 1.0]),
-    "mt-one-period": lambda: mt([0.1], conventions="modem"),
+    "mt-one-period": lambda: mt([0.1], conventions="modem", grid={"name": "refined", "split": [2, 1, 1]}),
     "csem": lambda: csem("secondary", 2),
     "csem-total": lambda: csem("total", 3),
 }

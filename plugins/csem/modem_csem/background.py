@@ -55,7 +55,9 @@ class Background:
 
     def model(self) -> Model:
         """The same on the grid's cells."""
-        profiles = {"conductivity": self.horizontal, "conductivity_z": self.vertical}
+        profiles = {"conductivity": self.horizontal}
+        if not np.array_equal(self.vertical, self.horizontal):
+            profiles["conductivity_z"] = self.vertical
         if self.permittivity is not None:
             profiles["permittivity"] = self.permittivity
         return Model(self.grid, {name: np.broadcast_to(v, self.grid.shape) for name, v in profiles.items()})

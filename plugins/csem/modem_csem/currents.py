@@ -53,7 +53,7 @@ class Currents:
         return self.fixed(everyone) - tapped
 
     def weights(self) -> Array:
-        return self._weights.linearise(self._earth.vector).value
+        return self._weights.linearise(self._earth.model.vector).value
 
     def _flux(self, sources: slice) -> Array:
         """Each source has its own taps, and no others."""

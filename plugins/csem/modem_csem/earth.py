@@ -58,13 +58,9 @@ class Earth:
         return [1j * omega * MU_0, -(omega**2) * MU_0 * EPSILON_0][: len(self.averages)]
 
     @cached_property
-    def vector(self) -> Array:
-        return self.model.vector
-
-    @cached_property
     def coefficients(self) -> list[Array]:
         """The `averages` of this model."""
-        return [average.linearise(self.vector).value for average in self.averages]
+        return [average.linearise(self.model.vector).value for average in self.averages]
 
     def coefficient(self, index: int) -> Array:
         return self.coefficients[index]

@@ -184,7 +184,7 @@ class _Probe:
             scale, field = tap.scale[listeners], np.zeros(len(listeners), complex)
             used = scale != 0
             field[used] = primary.electric(senders[used], tap.axis, tap.points[listeners[used]])
-            weight = tap.weight(tap.straddle.values(primary.layered.vector, listeners), listeners)
+            weight = tap.weight(tap.straddle.values(primary.layered.model.vector, listeners), listeners)
             voltage -= scale * weight * field
             at_taps[k] = field
         return voltage, at_taps
