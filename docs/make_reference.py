@@ -77,7 +77,9 @@ def components():
                 yield f"### Options of the {KINDS[base]} `{name}`\n\n{options(component)}"
             if base is Method:
                 kinds = ("solver", "covariance", "search", "model_format", "data_format")
-                usual = [f"{kind.replace('_', ' ')} `{getattr(component, f'default_{kind}')}`" for kind in kinds]
+                usual = [
+                    f"{kind.replace('_', ' ')} `{getattr(component, f'default_{kind}')}`" for kind in kinds
+                ]
                 yield f"Defaults of `{name}`: {', '.join(usual)}.\n"
 
 

@@ -1,9 +1,9 @@
 """Built-in grids."""
 
 from modem_core.contracts import GridMaker
-from modem_core.hookspecs import hookimpl
 from modem_core.grids.refined import Refined
 from modem_core.grids.tensor import Tensor, TensorGrid
+from modem_core.hookspecs import hookimpl
 
 __all__ = ["TensorGrid"]
 

@@ -142,7 +142,7 @@ class Mesh(TensorGrid):
         return scipy.sparse.csr_array(entries, (len(points), len(rows))) @ self.circulation(axis, index)
 
 
-def linear_weights(positions: Array, at: Array) -> tuple[Array, Array]:
+def linear_weights(positions: Array, at: Array | float) -> tuple[Array, Array]:
     """Indices and weights, each (2, n), that interpolate linearly. Beyond the ends the value is constant."""
     fractional = np.interp(at, positions, np.arange(len(positions)))
     low = np.floor(fractional).astype(int)

@@ -54,7 +54,7 @@ def leading(
     trade_off: float,
     rank: int,
     random: np.random.Generator,
-    report: Callable[[int, float], None] = lambda rank, freedom: None,
+    report: Callable[[int, float], object],
 ) -> Spectrum:
     """Find up to `rank` eigenpairs, or fewer if further ones no longer matter."""
     n = curvature.size

@@ -63,7 +63,7 @@ def _start_mpi(place: Launch) -> Any:
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"{started}, but mpi4py cannot be loaded ({str(error).splitlines()[0]}). Install it with "
-            f"`pip install 'modem-core[mpi]'`, or leave out mpiexec to use this machine's cores. {escape}"
+            f"`pip install mpi4py`, or leave out mpiexec to use this machine's cores. {escape}"
         ) from error
     if MPI.COMM_WORLD.size == 1 and (place.rank or (place.size or 1) > 1):
         raise InputError(

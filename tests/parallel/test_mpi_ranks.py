@@ -71,7 +71,7 @@ def test_without_mpi4py_ranks_stop_with_advice(tmp_path):
     (tmp_path / "mpi4py.py").write_text("raise ModuleNotFoundError(\"No module named 'mpi4py'\")")
     done = run_python("-m", "modem_core", "plugins", ranks=2, first_on_path=tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
-    assert done.stderr.count("pip install 'modem-core[mpi]'") == 1
+    assert done.stderr.count("pip install mpi4py") == 1
 
 
 @pytest.mark.parametrize(

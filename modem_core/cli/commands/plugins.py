@@ -5,7 +5,9 @@ import typer
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(help="Show only this component, or this kind of them.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="Show only this component, or this kind of them.")
+    ] = None,
 ) -> None:
     """List the installed components and their options."""
     from modem_core.errors import InputError

@@ -6,8 +6,6 @@ from modem_core.cli.arguments import RunFileArgument
 
 def command(run_file: RunFileArgument) -> None:
     """Estimate error bars for a finished run."""
-    import numpy as np
-
     from modem_core import load, uncertainty
     from modem_core.report import show_uncertainty
     from modem_core.storage import read_run
@@ -16,7 +14,7 @@ def command(run_file: RunFileArgument) -> None:
     result = uncertainty(run, echo=partial(print, flush=True))
     values, inversion = result.arrays["eigenvalues"], read_run(run.folder).history[-1].solves
     print(f"rank {result.rank} holds {100 * result.share:.2f} % of the trace of the Hessian")
-    places = np.unique(np.geomspace(1, len(values), 7).round().astype(int)) if len(values) else []
+    places = sorted({round(len(values) ** (step / 6)) for step in range(7)}) if len(values) else []
     print(
         "its eigenvalues over the prior's: " + ", ".join(f"{values[at - 1]:.3g} (no. {at})" for at in places)
     )

@@ -85,6 +85,21 @@ def advice(earth: Earth, survey: Survey) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
+def total_field_advice(earth: Earth, survey: Survey) -> list[str]:
+    """The grid cannot follow a source's own field, which the total-field formulation asks of it."""
+    sites, mesh, nearest = places(survey)[: len(survey.receivers)], earth.mesh, np.inf
+    for index, source in enumerate(survey.transmitters):
+        i, j, _ = mesh.cells(np.array(source.antenna.points))
+        distances = source.antenna.distances(sites[np.unique(survey.receiver[survey.transmitter == index])])
+        nearest = min(nearest, distances.min(initial=np.inf) / max(mesh.dx[i].max(), mesh.dy[j].max()))
+    if nearest >= 6:
+        return []
+    return [
+        f"a receiver is only {nearest:.1f} cells from its source, where the total-field formulation can be "
+        "far out; refine the grid until there are 6 or more"
+    ]
+
+
 def _electrodes_aloft(earth: Earth, survey: Survey) -> str:
     electric = np.array([any(name[0] == "E" for name in channels_of(kind)) for kind in survey.data_types])
     sites = [survey.receivers[index] for index in np.unique(survey.receiver[electric[survey.data_type]])]

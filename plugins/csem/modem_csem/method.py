@@ -106,7 +106,11 @@ class Csem(Method):
         return systems
 
     def advise(self, prior: Model, survey: Survey) -> list[str]:
-        return checks.advice(self._earth(prior, survey), survey)
+        earth = self._earth(prior, survey)
+        sentences, senders = checks.advice(earth, survey), [source.antenna for source in survey.transmitters]
+        if self.formulation == "total" or _aloft(earth.settle(senders), self._background(prior)):
+            sentences += checks.total_field_advice(earth, survey)
+        return sentences
 
     def _earth(self, prior: Model, survey: Survey, group: Group | None = None) -> Earth:
         grid = checks.rectangular(prior)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from csem_cases import layered, load, padded, predict, survey_of, tiny_grid
+from csem_cases import every_source, layered, load, padded, predict, survey_of, tilted_sensors, tiny_grid
 
 import modem_core
 from modem_core import InputError, SolveError
@@ -88,3 +88,11 @@ def test_the_solver_converges_where_no_advice_warns_of_waves(whole_space, resist
     else:
         with pytest.raises(SolveError):
             modem_core.forward(run)
+
+
+@pytest.mark.parametrize("formulation", ["total", "secondary"])
+def test_only_the_total_field_is_warned_of_near_its_source(formulation):
+    grid = tiny_grid()
+    survey = survey_of(every_source(0.01, 35, 40), tilted_sensors([(180, 130, 0)]), ["E_Field"])
+    run = load(Model(grid, {"conductivity": np.full(grid.shape, 0.1)}), survey, formulation=formulation)
+    assert ("cells from its source" in " ".join(run.advice())) == (formulation == "total")

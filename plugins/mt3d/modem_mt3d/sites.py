@@ -68,7 +68,7 @@ class Sites:
             np.take([kind.needs_reference for kind in survey.data_types], survey.data_type)
         ):
             if getattr(survey.receivers[survey.receiver[entry]], "reference", None) is None:
-                raise survey.fault(entry, "this data type needs a base station")
+                raise survey.fault(int(entry), "this data type needs a base station")
 
     def _carry_down(self) -> list[Any]:
         """Rows for horizontal curl E at the stations, less the effect of currents on the way down."""

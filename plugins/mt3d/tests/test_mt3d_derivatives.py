@@ -6,15 +6,15 @@ from mt3d_cases import ROUGH_SITES, TYPES, make_run, rough_earth, template
 
 import modem_core
 import modem_mt3d
+from modem_core.contracts import Survey
 from modem_core.runs.checks import order
 from modem_core.testing import check_derivatives, check_plugin, check_run
 
 
 def noisy_run(types, **options):
     survey = modem_core.forward(make_run(rough_earth(1), template(ROUGH_SITES, (0.5, 20.0), types)))[0]
-    return make_run(
-        rough_earth(), survey.with_values(survey.values, 0.1 + 0.05 * abs(survey.values)), **options
-    )
+    survey = Survey.of(datum._replace(error=0.1 + 0.05 * abs(datum.value)) for datum in survey.data())
+    return make_run(rough_earth(), survey, **options)
 
 
 @pytest.mark.parametrize("name", TYPES)
