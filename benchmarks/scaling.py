@@ -1,6 +1,6 @@
 """Two MPI ranks against one on the Cascadia survey, and a model of the scaling to hundreds of ranks.
 
-    python benchmarks/scaling.py DATA/mt3d/cascadia [--iterations 4]
+    python benchmarks/scaling.py DATA/mt3d/cascadia [--iterations 14]
 
 Each case is the start of the same inversion, with one thread per rank. Run it on a quiet machine.
 """
@@ -160,7 +160,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("folder", type=Path, help="with prior.rho, model.cov and the data")
     parser.add_argument("--data", default="observed.dat")
-    parser.add_argument("--iterations", type=int, default=4)
+    parser.add_argument("--iterations", type=int, default=14)
     parser.add_argument("--network", type=float, default=5.0, help="GB/s that the model assumes")
     parser.add_argument("--brief", action="store_true", help="leave out the two runs side by side")
     parser.add_argument("--measure", help=argparse.SUPPRESS)

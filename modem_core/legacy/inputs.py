@@ -18,9 +18,10 @@ from modem_core.runs.run import Run
 
 log = logging.getLogger(__name__)
 
-_ERROR_PER_RESIDUAL = 100
-"""ModEM's tolerance is on the residual, and ours on the error: its default of 1e-7 becomes our 1e-5."""
-_TOLERANCES = (1e-12, 1e-3)
+_ERROR_PER_RESIDUAL = 50
+"""ModEM's tolerance is on the residual, and ours on the error: its default of 1e-7 becomes our 5e-6."""
+_TOLERANCES = (1e-12, 2e-5)
+"""The searches loosen a tolerance themselves, and would lose their way with one that began any looser."""
 
 
 class Inputs:
@@ -98,7 +99,4 @@ class Inputs:
 
 def _tolerance(residual: float) -> float:
     tightest, loosest = _TOLERANCES
-    if _ERROR_PER_RESIDUAL * residual > 10 * loosest:
-        log.warning("a tolerance of %g would give no usable fields; taking ModEM's default of 1e-7", residual)
-        residual = ForwardControl.tolerance
     return min(max(_ERROR_PER_RESIDUAL * residual, tightest), loosest)

@@ -37,7 +37,7 @@ class UncertaintyTable(Options):
     )
     penalty_rise: PositiveFloat = Field(3.84, description="the rise in Φ that bounds allow; 3.84 gives 95 %")
     slack: float = Field(
-        100.0, ge=1, description="the solves of Hessian products may be this many times less exact"
+        400.0, ge=1, description="the solves of Hessian products may be this many times less exact"
     )
     memory: PositiveFloat | None = Field(
         None, description="GB that a stored Jacobian may take; by default a share of the machine's memory"

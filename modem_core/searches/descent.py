@@ -38,7 +38,7 @@ class Descent(Search):
         None, description="length of the first trial step in x; by default it is taken from the misfit"
     )
     slack: float = Field(
-        15.0,
+        60.0,
         ge=1,
         description="forward solves may be this many times less exact than the solver's tolerance, "
         "and adjoint solves up to ten times less again",

@@ -33,7 +33,7 @@ class Hybrid(TwoPhases):
         return True
 
     def family(self, objective: Objective, point: Point, request: Request, memory: Memory) -> Family:
-        parts, slack = objective.parts, self.slack**3
+        parts, slack = objective.parts, self.jacobian_slack
         steps = min(int(memory.get("steps", self.steps)), max(map(len, parts)))
         data = (point.push(request.release * point.x, slack) if point.x.any() else 0) - point.residual
 

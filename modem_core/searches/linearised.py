@@ -36,8 +36,16 @@ class Linearised(Search):
     """A search that takes few, long steps."""
 
     slack: float = Field(
-        10.0, ge=1, description="forward solves may be this many times less exact, and those for J its cube"
+        40.0,
+        ge=1,
+        description="forward solves may be this many times less exact than the solver's tolerance, "
+        "and those for J up to a hundred times less again",
     )
+
+    @property
+    def jacobian_slack(self) -> float:
+        """J only shapes a step, which the forward solves then judge."""
+        return self.slack * min(self.slack, 10) ** 2
 
     def start(self, objective: Objective, x: Array) -> SearchState:
         point = objective.at(x, self.slack)
@@ -46,7 +54,7 @@ class Linearised(Search):
 
     def first_trade_off(self, point: Point) -> float:
         # ‖Jᵀr‖²/‖r‖² is a lower bound on the misfit's curvature along the gradient.
-        gradient = point.gradient(self.slack**3)
+        gradient = point.gradient(self.jacobian_slack)
         return 0.1 * float(gradient @ gradient) / point.misfit if gradient.any() else 1.0
 
 
@@ -98,7 +106,7 @@ class Cooled(Linearised, JacobianOptions):
 
     def step(self, objective: Objective, state: SearchState) -> SearchState:
         point, memory = objective.at(state.x, self.slack), dict(state.memory)
-        jacobian = self.linearise(point, 2 + 3 * int(memory.get("cg_steps", 2)), self.slack**3)
+        jacobian = self.linearise(point, 2 + 3 * int(memory.get("cg_steps", 2)), self.jacobian_slack)
         trade_off = self.next_trade_off(jacobian, state)
         if trade_off < self.min_trade_off:
             return replace(state, stop=f"the trade-off would fall below its limit of {self.min_trade_off:g}")

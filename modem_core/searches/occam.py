@@ -120,7 +120,7 @@ class Occam(TwoPhases, JacobianOptions):
 
     def family(self, objective: Objective, point: Point, request: Request, memory: Memory) -> Family:
         # Each step takes two products, and the steps grow in number as λ falls.
-        jacobian = self.linearise(point, 3 * int(memory.get("cg_steps", 8)), self.slack**3)
+        jacobian = self.linearise(point, 3 * int(memory.get("cg_steps", 8)), self.jacobian_slack)
         data = request.release * jacobian.matvec(point.x) - point.residual
         family = krylov_family(jacobian, data, request, self.cg_tolerance, self.cg_steps)
         memory["cg_steps"] = len(family.basis)

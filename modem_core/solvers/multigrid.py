@@ -27,7 +27,7 @@ class Multigrid(Solver):
     splits = True
 
     tolerance: float = Field(
-        2e-5, ge=1e-13, lt=1, description="The estimated relative error of a field at which a solve stops."
+        5e-6, ge=1e-13, lt=1, description="The estimated relative error of a field at which a solve stops."
     )
     max_iterations: int = Field(500, ge=1, description="A solve that needs more is an error.")
     threads: int | None = Field(

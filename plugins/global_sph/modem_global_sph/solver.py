@@ -40,7 +40,7 @@ class ModalSolver(Solver):
     name = "global_modal"
 
     tolerance: float = Field(
-        1e-6, gt=0, lt=1, description="residual current, relative to the current in a layered Earth"
+        2.5e-7, gt=0, lt=1, description="residual current, relative to the current in a layered Earth"
     )
     max_iterations: PositiveInt = Field(2000, description="a solve that needs more is an error")
 
