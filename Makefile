@@ -36,7 +36,7 @@ lint: .venv/developer-installed
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # Rewrites docs/reference.md, and adds new public names to tests/public_api.json.
 reference: .venv/developer-installed
