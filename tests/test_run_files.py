@@ -1,5 +1,9 @@
 """Bad input gets one message with file, line and cause, and exit status 2."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -159,3 +163,20 @@ def test_check_fails_when_a_derivative_is_wrong(folder, monkeypatch, capsys):
     monkeypatch.setattr(Factors, "solve", lambda self, rhs, **options: solve(self, rhs))
     assert modem("check", "run.toml") == 1
     assert "FAILED" in capsys.readouterr().out
+
+
+def test_a_linear_mapping_never_leaves_a_negative_conductivity(folder):
+    (folder / "observed.dat").write_text(DATA.replace("10 12", "200 240").replace("-11 -12", "-220 -240"))
+    (folder / "run.toml").write_text(RUN.replace("= 3", "= 20") + '[mapping]\nname = "linear"\n')
+    modem("invert", "run.toml")
+    record = modem_core.read_run("run")
+    assert record.history[-1].rms < record.history[0].rms
+    assert 0 < record.model().conductivity.min() < 0.001
+
+
+def test_output_survives_a_legacy_code_page():
+    command, environment = (
+        [sys.executable, "-m", "modem_core", "plugins"],
+        {**os.environ, "PYTHONIOENCODING": "cp1252"},
+    )
+    assert b"multigrid" in subprocess.run(command, env=environment, capture_output=True, check=True).stdout

@@ -1,5 +1,6 @@
 """What every command-line program does around its work."""
 
+import io
 import logging
 import sys
 from collections.abc import Callable
@@ -17,6 +18,8 @@ def guarded(program: Callable[[], object]) -> None:
 
     Under mpiexec only rank 0 runs it. The others solve for rank 0 until it ends.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A log in a legacy code page has no Ω.
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     logging.getLogger("stevedore").setLevel(logging.CRITICAL)  # The registry reports failed plugins itself.
     with stopping(ctrl_c=True), ExitStack() as stack:

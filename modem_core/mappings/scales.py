@@ -9,9 +9,9 @@ import scipy
 from pydantic import Field, PositiveFloat, model_validator
 
 from modem_core.contracts import AIR_LIMIT, Array, Model, ModelMapping, Parametrisation
-from modem_core.errors import InputError
+from modem_core.errors import InputError, SolveError
 from modem_core.mappings.blocks import Change, by_property
-from modem_core.maps import Chain, Linear, Pointwise
+from modem_core.maps import Chain, Linear, Linearisation, Pointwise
 
 _MARGIN = 1e-4
 """In ln σ: how far inside a bound a value is put that lies on or beyond it."""
@@ -52,7 +52,19 @@ class LinearScale(ModelMapping):
     stage = "scale"
 
     def parametrise(self, model: Model) -> Parametrisation:
-        return by_property(model, _scaled(model, (np.asarray, Chain()), "conductivity"))
+        changes = _scaled(model, (np.asarray, Chain()), "conductivity")
+        return by_property(
+            model, {name: (there, Chain(back, _Positive())) for name, (there, back) in changes.items()}
+        )
+
+
+class _Positive:
+    """The identity, but it fails as a solve would, so that a search shortens a step that goes too far."""
+
+    def linearise(self, x: Array) -> Linearisation:
+        if np.any(x <= 0):
+            raise SolveError("a conductivity is not positive; the mappings 'log' and 'bounds' prevent that")
+        return Chain().linearise(x)
 
 
 class Bounds(ModelMapping):

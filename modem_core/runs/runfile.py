@@ -100,6 +100,8 @@ class RunFile:
                 cause = f"unknown {where}{suggest(key, known)}; known: {', '.join(known)}"
             elif first["type"] == "missing":
                 cause = f"[{table}] needs the key '{key}'" if place else f"the table [{key}] is missing"
+            elif first["type"] == "model_type":
+                cause = f"{key}: it should be a table"
             else:
                 message = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
                 cause = f"{key}: {message[:1].lower()}{message[1:]}"

@@ -21,7 +21,7 @@ from modem_core.storage.layout import Iteration, Paths, Result
 def read_run(folder: str | PathLike[str], *, registry: Registry | None = None) -> RunRecord:
     """Open the run in a folder (or the `run.h5` that is named) as it stands now."""
     path = Path(folder)
-    if path.is_dir() and not Paths(path).run.exists():
+    if not (path.is_file() or Paths(path).run.exists()):
         raise InputError("this folder holds no run.h5; `modem invert` makes one", path)
     return RunRecord(Paths(path).run if path.is_dir() else path, registry)
 
