@@ -75,7 +75,8 @@ def _without_outliers(residuals: Array, share: float) -> Array:
     return np.sort(np.abs(residuals))[:-count] if count else residuals
 
 
-def _rows(product: Callable[[Array], Array], block: Array) -> Array:
+def rows(product: Callable[[Array], Array], block: Array) -> Array:
+    """Apply a product to each row of a block."""
     return np.array([product(row) for row in np.atleast_2d(block)])
 
 
@@ -116,18 +117,18 @@ class WhitenedPoint:
         return self._gradient[1:]
 
     def push(self, v: Array, slack: float = 1.0) -> Array:
-        result = self.slope * self.solved.push(_rows(self.mapping.push, v), slack)
+        result = self.slope * self.solved.push(rows(self.mapping.push, v), slack)
         return result if v.ndim == 2 else result[0]
 
     def pull(self, w: Array, slack: float = 1.0) -> Array:
-        result = _rows(self.mapping.pull, self.solved.pull(self.slope * np.atleast_2d(w), slack))
+        result = rows(self.mapping.pull, self.solved.pull(self.slope * np.atleast_2d(w), slack))
         return result if w.ndim == 2 else result[0]
 
     def push_parts(self, v: Array, slack: float = 1.0) -> Array:
-        return self.slope * self.solved.push_parts(_rows(self.mapping.push, v), slack)
+        return self.slope * self.solved.push_parts(rows(self.mapping.push, v), slack)
 
     def pull_parts(self, w: Array, slack: float = 1.0) -> Array:
-        return _rows(self.mapping.pull, self.solved.pull_parts(self.slope * w, slack))
+        return rows(self.mapping.pull, self.solved.pull_parts(self.slope * w, slack))
 
     def hessian(self, v: Array, slack: float = 1.0, *, exact: bool = True) -> Array:
         if not exact:
@@ -137,10 +138,10 @@ class WhitenedPoint:
             bend = self._loss.curvature(problem.scale * self.residual, 1 / problem.errors)
             diagonal = diagonal + bend / problem.errors
         gradient = self._gradients(slack)[0]
-        physical = self.solved.hessian(self._weights, diagonal, _rows(self.mapping.push, v), slack)
-        result, curvature = _rows(self.mapping.pull, physical), self.mapping.curvature
+        physical = self.solved.hessian(self._weights, diagonal, rows(self.mapping.push, v), slack)
+        result, curvature = rows(self.mapping.pull, physical), self.mapping.curvature
         if curvature:
-            result += _rows(lambda row: curvature(gradient, row), v)
+            result += rows(lambda row: curvature(gradient, row), v)
         return result if v.ndim == 2 else result[0]
 
     def jacobian(

@@ -6,22 +6,16 @@ Properties other than conductivity and permittivity are their own y.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from modem_core.contracts import Array, Model
-from modem_core.engine.whitened import Whitened
+from modem_core.engine.whitened import Whitened, rows
 from modem_core.maps import Chain, Map, Pointwise, Select, Stack
 
 _BLOCK = 16
 """Vectors per sweep: each needs its own copy of the fields of a task."""
-
-
-def rows(product: Callable[[Array], Array], block: Array) -> Array:
-    """Apply a product to each row of a block."""
-    return np.array([product(row) for row in block])
 
 
 def _on_positive(model: Model, function: Any) -> Map:

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from modem_core.contracts import Array
-from modem_core.posterior.curvature import Curvature, rows
+from modem_core.engine.whitened import rows
+from modem_core.posterior.curvature import Curvature
 from modem_core.posterior.spectrum import Spectrum
 
 _EXACT_UP_TO = 5000

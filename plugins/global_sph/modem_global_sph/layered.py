@@ -6,8 +6,8 @@ import numpy as np
 import scipy
 
 from modem_core.contracts import Array
+from modem_core.numerics import MU_0
 from modem_global_sph.grid import RADIUS
-from modem_global_sph.mesh import MU
 
 
 def layered_response(
@@ -20,7 +20,7 @@ def layered_response(
     """
     radii = RADIUS - np.asarray(depths, float)
     walls = np.array([radii[:-1], radii[1:]])
-    wavenumber = np.sqrt(2j * np.pi / period * MU * np.asarray(conductivity))
+    wavenumber = np.sqrt(2j * np.pi / period * MU_0 * np.asarray(conductivity))
     (rise_top, rise_bottom), (fall_top, fall_bottom), rise, fall = _solutions(degree, wavenumber, walls)
 
     response, ratios = 0j, np.empty(len(wavenumber), complex)

@@ -17,8 +17,6 @@ from modem_core.maps import Linear
 from modem_global_sph.grid import RADIUS, SphericalGrid
 from modem_global_sph.surface import Surface
 
-MU = 4e-7 * np.pi
-
 _CEILING = 4.0
 """The top of the air, in Earth radii."""
 

@@ -14,12 +14,13 @@ from pydantic import Field, PositiveFloat, field_validator
 from modem_core.contracts import Array, Coupling, InputPath, Method, Model, Reading, Survey, System
 from modem_core.errors import InputError
 from modem_core.maps import Chain, Select
+from modem_core.numerics import MU_0
 from modem_global_sph.formats.source import read_source
 from modem_global_sph.frames import to_geomagnetic, turn
 from modem_global_sph.functionals import CResponse, DResponse, SiteFields
 from modem_global_sph.grid import SphericalGrid, midpoints, spherical
 from modem_global_sph.harmonics import highest_degree
-from modem_global_sph.mesh import MU, Mesh
+from modem_global_sph.mesh import Mesh
 from modem_global_sph.sampling import magnetic_sampling
 from modem_global_sph.solver import Structure
 from modem_global_sph.sources import DAY, NANOTESLA, Coefficients, ExternalSource, Primary, harmonic_of
@@ -98,7 +99,7 @@ class GlobalInduction(Method):
 
         period = min(transmitter.period for transmitter in survey.transmitters)
         typical = np.exp(grid.layer_means(np.log(prior.conductivity)))
-        skin_depths = np.diff(grid.depths) * np.sqrt(np.pi / period * MU * typical)
+        skin_depths = np.diff(grid.depths) * np.sqrt(np.pi / period * MU_0 * typical)
         coarse = (skin_depths > 0.7) & (np.cumsum(skin_depths) - skin_depths < 1.5)
         if coarse.any():
             layer = int(np.argmax(coarse))
@@ -221,7 +222,7 @@ class _Problem:
             )
             for index, transmitter in enumerate(sources)
         ]
-        factor = 1j * omega * MU
+        factor = 1j * omega * MU_0
         return System(
             label=f"period {period:g} s",
             stiffness=mesh.stiffness,

@@ -5,13 +5,13 @@ from scipy.spatial.transform import Rotation
 
 import modem_core
 from modem_core.contracts import Datum, Model, Receiver, Survey
+from modem_core.numerics import MU_0
 from modem_global_sph import ExternalSource, GlobalField, SphericalGrid, layered_response
 from modem_global_sph.examples import layered_earth
 from modem_global_sph.frames import local_axes
 from modem_global_sph.grid import RADIUS, midpoints
 from modem_global_sph.harmonics import basis, legendre, terms
 from modem_global_sph.mappings import with_shell
-from modem_global_sph.mesh import MU
 from modem_global_sph.sources import DAY
 
 LATITUDES = np.array([-90, -71, -33, -8, 12, 27, 41, 52, 66, 79, 88, 90.0])
@@ -168,7 +168,7 @@ def sheet_errors(spacing, period=DAY / 4, degree=12):
     # The sheet current is ∇ψ × r̂. B_r on the sheet is that of the source plus `own` ψ, each less its image.
     n = np.array(terms(degree)[1:])[:, 0]
     shielded = 1 - (1 - 600e3 / RADIUS) ** (2 * n + 1)
-    own, source = MU * n * (n + 1) / (2 * n + 1) / RADIUS * shielded, -shielded * (np.arange(len(n)) == 0)
+    own, source = MU_0 * n * (n + 1) / (2 * n + 1) / RADIUS * shielded, -shielded * (np.arange(len(n)) == 0)
     faraday = 2j * np.pi / period * RADIUS**2 * 4 * np.pi / (2 * n + 1)
 
     def exact(sheet):

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 import modem_core
 from modem_core.contracts import Datum, Receiver, Survey
+from modem_core.numerics import MU_0
 from modem_global_sph import (
     CResponse,
     DResponse,
@@ -21,7 +22,6 @@ from modem_global_sph.examples import c_survey, harmonic_earth, layered_earth
 from modem_global_sph.frames import to_geomagnetic, turn
 from modem_global_sph.grid import RADIUS
 from modem_global_sph.harmonics import legendre
-from modem_global_sph.mesh import MU
 from modem_global_sph.sources import DAY
 
 
@@ -30,7 +30,7 @@ def test_the_closed_form_solves_the_radial_equation(degree, period):
     depths, conductivity = 1e3 * np.array([0, 10, 100, 650, 1200]), np.array([1, 1e-8, 0.05, 2])
 
     def slopes(r, state, sigma):
-        return [1 - state[0] ** 2 * (degree * (degree + 1) / r**2 + 2j * np.pi / period * MU * sigma)]
+        return [1 - state[0] ** 2 * (degree * (degree + 1) / r**2 + 2j * np.pi / period * MU_0 * sigma)]
 
     c = 0j
     for layer in 3, 2, 1, 0:
