@@ -1,7 +1,7 @@
 # Each target makes .venv if it is missing, with python3, venv and pip alone.
 PYTHON ?= python3
 BIN := .venv/bin
-PLUGINS := $(wildcard plugins/*)
+PLUGINS := $(patsubst %/pyproject.toml,%,$(wildcard plugins/*/pyproject.toml))
 EXAMPLES := $(dir $(wildcard examples/*/pyproject.toml))
 PROJECTS := pyproject.toml $(PLUGINS:%=%/pyproject.toml)
 # pip compiles no bytecode for an editable install, and without it every command starts twice as slowly.
@@ -38,7 +38,6 @@ lint: .venv/developer-installed
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-# Rewrites docs/reference.md, and adds new public names to tests/public_api.json.
+# Rewrites docs/reference.md.
 reference: .venv/developer-installed
 	$(BIN)/python docs/make_reference.py
-	$(BIN)/python tests/public_api.py

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import modem_core
-from modem_core.formats.ws import WsModel
+from modem_core.classic.formats.ws import WsModel
 from modem_csem.examples import Crosswell
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 import modem_core
+from modem_core.classic.formats.ws import WsModel
 from modem_core.contracts import Model
-from modem_core.formats.ws import WsModel
 from modem_csem.examples import LandJoint
 
 

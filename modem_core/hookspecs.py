@@ -5,7 +5,7 @@ contract it was written for and implements any of these hooks:
 
     from modem_core.hookspecs import hookimpl
 
-    CONTRACT = 1
+    CONTRACT = 2
 
     @hookimpl
     def modem_searches():
@@ -22,7 +22,7 @@ from modem_core import contracts
 
 __all__ = ["CONTRACT", "hookimpl"]
 
-CONTRACT = 1
+CONTRACT = 2
 """The newest version of the contract that this core knows. It honours all earlier ones."""
 
 hookspec = pluggy.HookspecMarker("modem")
@@ -66,7 +66,7 @@ def modem_searches() -> Sequence[type[contracts.Search]]:
 
 @hookspec
 def modem_schedulers() -> Sequence[type[contracts.Scheduler]]:
-    """Ways to deal the solves to workers."""
+    """Ways to share the solves among workers."""
 
 
 @hookspec
@@ -92,3 +92,23 @@ def modem_plots() -> Sequence[type[contracts.Plot]]:
 @hookspec
 def modem_examples() -> Sequence[type[contracts.Example]]:
     """Ready runs for `modem example`."""
+
+
+@hookspec
+def modem_field_readers() -> Sequence[type[contracts.FieldReader]]:
+    """Readers of field files, for `modem prepare`."""
+
+
+@hookspec
+def modem_preparers() -> Sequence[type[contracts.Preparer]]:
+    """`modem prepare` for a method: from field files to a ready run."""
+
+
+@hookspec
+def modem_exports() -> Sequence[type[contracts.Export]]:
+    """Files for other programs, for `modem convert`."""
+
+
+@hookspec
+def modem_commands() -> Sequence[type[contracts.Command]]:
+    """Further subcommands of `modem`."""

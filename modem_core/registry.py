@@ -15,10 +15,10 @@ import pluggy
 from stevedore import ExtensionManager
 
 from modem_core import hookspecs
-from modem_core.contracts import Component, DataFunctional
+from modem_core.contracts import Component, DataFunctional, FieldReader
 from modem_core.errors import InputError
 
-__all__ = ["Registry", "installed"]
+__all__ = ["Registry", "installed", "suggest"]
 
 _GROUP = "modem.plugins"
 
@@ -121,6 +121,11 @@ class Registry:
         """The data types of one method, by name."""
         entries = self.entries(DataFunctional).items()
         return {name: entry.component() for name, entry in entries if method in entry.component.methods}
+
+    def field_readers(self, method: str) -> list[FieldReader]:
+        """The readers of one method's field files."""
+        entries = self.entries(FieldReader).values()
+        return [entry.component() for entry in entries if method in entry.component.methods]
 
 
 @cache

@@ -1,9 +1,16 @@
-"""Lists what is public. Run as a script, it adds what is new to public_api.json; it never removes."""
+"""What is public is what public_api.json lists. A name gets there only by being asked for:
+
+    python tests/public_api.py modem_core.maps.Scale "modem_core.maps.Scale.*" "modem prepare"
+
+A name that is there already takes its new signature, if every old call still fits. Nothing is ever removed.
+"""
 
 import dataclasses
 import inspect
 import json
 import runpy
+import sys
+from fnmatch import fnmatchcase
 from importlib import import_module
 from pathlib import Path
 
@@ -24,15 +31,19 @@ MODULES = [
     *(
         f"modem_core.{name}"
         for name in (
+            "classic.commands",
+            "classic.formats",
             "contracts",
             "errors",
             "files",
             "formats.text",
+            "geography",
             "grids",
             "hookspecs",
             "maps",
             "numerics",
             "numerics.advice",
+            "numerics.boxes",
             "numerics.layered",
             "numerics.multigrid",
             "numerics.staggered",
@@ -47,6 +58,7 @@ MODULES = [
     ),
     "modem_csem",
     "modem_global_sph",
+    "modem_mt",
     "modem_mt2d",
     "modem_mt3d",
 ]
@@ -183,9 +195,29 @@ def keeps(old, new):
     )
 
 
+def unrecorded(record):
+    """What users can see and yet is not promised: exported names, hooks, flags and run-file keys.
+
+    New members of a class and new arguments of a function are private until they are recorded.
+    """
+    exported = {f"{module}.{name}" for module in MODULES for name in import_module(module).__all__}
+    return [
+        name
+        for name, form in current().items()
+        if (name in exported and name not in record)
+        or (not name.startswith(("modem_", "result ")) and record.get(name, "unrecorded") != form)
+    ]
+
+
 if __name__ == "__main__":
-    record = json.loads(RECORD.read_text()) if RECORD.exists() else {}
-    record |= {
-        name: form for name, form in current().items() if name not in record or keeps(record[name], form)
-    }
+    record, now = json.loads(RECORD.read_text()), current()
+    for pattern in sys.argv[1:]:
+        names = [name for name in now if name == pattern or fnmatchcase(name, pattern)]
+        if not names:
+            sys.exit(f"nothing is called {pattern}")
+        for name in names:
+            if name in record and not keeps(record[name], now[name]):
+                sys.exit(f"{name} would break callers: it was ({record[name]}) and is ({now[name]})")
+            record[name] = now[name]
     RECORD.write_text(json.dumps(record, indent=0, sort_keys=True) + "\n")
+    print(*(f"not on record: {name}\n" for name in unrecorded(record)), sep="", end="")

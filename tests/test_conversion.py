@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from modem_core.classic.formats.covariance_2d import write_covariance_2d
+from modem_core.classic.formats.covariance_file import CovarianceFile, write_covariance
+from modem_core.classic.formats.ws import WsModel
 from modem_core.contracts import Model
 from modem_core.errors import InputError
-from modem_core.formats.covariance_2d import write_covariance_2d
-from modem_core.formats.covariance_file import CovarianceFile, write_covariance
-from modem_core.formats.ws import WsModel
 from modem_core.grids import TensorGrid
 from modem_core.runs.conversion import Data, convert, read_any
 

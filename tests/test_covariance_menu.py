@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from modem_core.classic.formats.covariance_file import CovarianceFile, write_covariance
 from modem_core.contracts import Model
 from modem_core.covariances.diagonal import Diagonal
 from modem_core.covariances.laplacian import Laplacian
 from modem_core.covariances.matern import Matern
-from modem_core.formats.covariance_file import CovarianceFile, write_covariance
 from modem_core.grids import TensorGrid
 from modem_global_sph.grid import RADIUS, SphericalGrid
 

@@ -10,9 +10,9 @@ from file_variants import VARIANTS, saved
 from hypothesis import given
 from hypothesis import strategies as st
 
+from modem_core.classic.formats.modem_data import ModemData
 from modem_core.contracts import DataFunctional, Datum, Site, Survey, Transmitter
 from modem_core.errors import InputError
-from modem_core.formats.modem_data import ModemData
 from modem_core.registry import installed
 
 pytest.importorskip("modem_mt3d")

@@ -12,12 +12,12 @@ from modem_core import InputError
 from modem_core.contracts import Datum, Model, Site, Survey, Transmitter
 from modem_core.grids import TensorGrid
 from modem_core.mappings.coarse import Coarse
-from modem_core.mappings.distortion import Distortion
 from modem_core.mappings.interfaces import Interfaces
 from modem_core.mappings.region import Region
 from modem_core.mappings.scales import Bounds
 from modem_core.registry import installed
 from modem_core.testing import check_derivatives
+from modem_mt.distortion import Distortion
 
 BOUNDS = {"name": "bounds", "min_resistivity": 2, "max_resistivity": 500}
 INTERFACES = {"name": "interfaces", "resistivities": [100, 5, 300], "depths": [400, 1500]}

@@ -8,9 +8,9 @@ from file_variants import VARIANTS, saved
 from hypothesis import given
 from hypothesis import strategies as st
 
+from modem_core.classic.formats.ws import WsModel
 from modem_core.contracts import Model
 from modem_core.errors import InputError
-from modem_core.formats.ws import WsModel
 from modem_core.grids import TensorGrid
 
 TEXT = """\

@@ -16,7 +16,7 @@ def test_nothing_public_has_gone_or_changed():
 
 
 def test_everything_public_is_on_record():
-    assert public_api.current() == RECORDED, "run `make reference`"
+    assert public_api.unrecorded(RECORDED) == [], "keep each private, or record it with tests/public_api.py"
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from modem_core.classic.formats.covariance_file import CovarianceFile, read_covariance, write_covariance
 from modem_core.contracts import Model
 from modem_core.covariances.recursive import Recursive
 from modem_core.errors import InputError
-from modem_core.formats.covariance_file import CovarianceFile, read_covariance, write_covariance
 from modem_core.grids.tensor import TensorGrid
 
 

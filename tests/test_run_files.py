@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import modem_core
+from modem_core.classic.formats.ws import WsModel
 from modem_core.cli import main
 from modem_core.contracts import Model
-from modem_core.formats.ws import WsModel
 from modem_core.grids import TensorGrid
 
 RUN = """\

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pkgutil
+import sys
 from importlib import import_module
 
 import typer
@@ -15,11 +16,12 @@ __all__ = ["application", "main"]
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
-    guarded(lambda: application()(arguments, prog_name="modem"))
+    wanted = next(iter(sys.argv[1:] if arguments is None else arguments), None)
+    guarded(lambda: application(wanted)(arguments, prog_name="modem"))
 
 
-def application() -> typer.Typer:
-    """All commands."""
+def application(wanted: str | None = None) -> typer.Typer:
+    """All commands. If the one `wanted` is built in, plugins are not asked for theirs."""
     app = typer.Typer(
         help="Turn electromagnetic data into images of the Earth's conductivity.",
         no_args_is_help=True,
@@ -27,8 +29,14 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        app.command(module.name.replace("_", "-"))(
-            import_module(f"{commands.__name__}.{module.name}").command
-        )
+    found = {
+        module.name.replace("_", "-"): import_module(f"{commands.__name__}.{module.name}").command
+        for module in pkgutil.iter_modules(commands.__path__)
+    }
+    if wanted not in found:
+        from modem_core.cli.supplied import supplied_commands
+
+        found = supplied_commands() | found
+    for name, command in sorted(found.items()):
+        app.command(name)(command)
     return app

@@ -21,9 +21,10 @@ from modem_core.contracts.model import (
     ModelFormat,
     frozen,
 )
-from modem_core.contracts.output import Example, Observer, Progress
+from modem_core.contracts.output import Command, Example, Export, Observer, Progress
 from modem_core.contracts.parameters import Covariance, CovarianceRoot, ModelMapping, Parametrisation
 from modem_core.contracts.plots import Axis, Fit, Mappable, Plot, Scene
+from modem_core.contracts.preparation import FieldReader, PrepareLog, Preparer
 from modem_core.contracts.scheduling import Group, Job, Reply, Scheduler, Task, Team, Worker
 from modem_core.contracts.search import Objective, Point, Search, SearchState
 from modem_core.contracts.survey import DataFunctional, Datum, Receiver, Site, Survey, Transmitter
@@ -34,6 +35,7 @@ __all__ = [
     "AIR_LIMIT",
     "Array",
     "Axis",
+    "Command",
     "Component",
     "Coupling",
     "Covariance",
@@ -43,6 +45,8 @@ __all__ = [
     "Datum",
     "Divisible",
     "Example",
+    "Export",
+    "FieldReader",
     "Fit",
     "Grid",
     "GridMaker",
@@ -62,6 +66,8 @@ __all__ = [
     "Parametrisation",
     "Plot",
     "Point",
+    "PrepareLog",
+    "Preparer",
     "Progress",
     "Reading",
     "Receiver",

@@ -20,6 +20,10 @@ class Method(Component):
     """The frozen dataclass of its transmitters, by which they are stored; likewise `receiver_type`."""
     receiver_type: ClassVar[type[Receiver]] = Receiver
 
+    properties: ClassVar[tuple[str, ...] | None] = None
+    """The arrays of a model that it reads. A run is refused if its model has one that no method reads.
+    None leaves them unchecked."""
+
     default_solver: ClassVar[str] = "direct"
     default_covariance: ClassVar[str] = "recursive"
     default_search: ClassVar[str] = "lbfgs"

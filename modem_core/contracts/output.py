@@ -1,4 +1,4 @@
-"""Components that show things to people: observers of a run, and examples."""
+"""Components that show things to people: observers of a run, exports, commands and examples."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from modem_core.contracts.component import Component
 from modem_core.contracts.model import Model
+from modem_core.contracts.plots import Scene
 from modem_core.contracts.search import SearchState
 from modem_core.contracts.survey import Survey
 
@@ -33,6 +35,31 @@ class Observer(Component):
 
     @abstractmethod
     def update(self, progress: Progress) -> None: ...
+
+
+class Export(Component):
+    """Writes a run, a model or data for another program. `modem convert` chooses it by the target's name."""
+
+    suffixes: ClassVar[tuple[str, ...]]
+    """How the names of its files end, in lower case: `.vtk`."""
+
+    @abstractmethod
+    def write(self, scene: Scene, target: Path) -> str:
+        """Write atomically, and return a sentence that says what was written.
+
+        Raise `InputError` if the scene lacks what this format holds.
+        """
+
+
+class Command(Component):
+    """A subcommand of `modem`. Its options are its flags, and its docstring is its help."""
+
+    arguments: ClassVar[tuple[str, ...]] = ()
+    """The options that are given by position, in order."""
+
+    @abstractmethod
+    def run(self) -> None:
+        """Do the work. An `InputError` or `ModemError` ends the program with its message."""
 
 
 class Example(Component):

@@ -7,7 +7,7 @@ from modem_core.covariances.matern import Matern
 from modem_core.covariances.recursive import Recursive
 from modem_core.hookspecs import hookimpl
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from modem_core.classic.formats.covariance_file import read_covariance
 from modem_core.contracts import AIR_LIMIT, Array, CovarianceRoot, Grid, Model
 from modem_core.contracts.plots import Mappable
-from modem_core.formats.covariance_file import read_covariance
 
 
 def air_cells(parameters: Model, prior: Model) -> Array:

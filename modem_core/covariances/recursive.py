@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from modem_core.classic.formats.covariance_file import CovarianceFile, read_covariance
 from modem_core.contracts import Array, Covariance, CovarianceRoot, InputPath, Model
 from modem_core.covariances.cells import air_cells, in_cells
 from modem_core.errors import InputError
-from modem_core.formats.covariance_file import CovarianceFile, read_covariance
 
 
 class Recursive(Covariance):

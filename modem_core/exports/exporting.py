@@ -13,10 +13,10 @@ from modem_core.exports.netcdf import write_netcdf
 from modem_core.exports.table import write_csv
 from modem_core.exports.values import Field
 from modem_core.exports.vtk import write_vtk
+from modem_core.geography.frame import Frame
 from modem_core.plots.style import resistivity
 from modem_core.plots.uncertainty import measures
 from modem_core.plots.view import View, conductivities
-from modem_core.prepare.frame import Frame
 
 SUFFIXES = (".vtk", ".vts", ".nc", ".csv")
 

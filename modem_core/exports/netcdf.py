@@ -12,8 +12,8 @@ import scipy
 from modem_core.contracts import Array
 from modem_core.exports.values import UNPLACED, Field
 from modem_core.files import atomic
+from modem_core.geography.frame import Frame
 from modem_core.plots.view import View, midpoints
-from modem_core.prepare.frame import Frame
 
 
 def write_netcdf(path: Path, view: View, fields: Sequence[Field], frame: Frame | None) -> str:

@@ -13,9 +13,9 @@ from modem_core.contracts import Array
 from modem_core.errors import InputError
 from modem_core.exports.values import UNPLACED, Field
 from modem_core.files import atomic
+from modem_core.geography.frame import Frame
 from modem_core.plots.cuts import north_up
 from modem_core.plots.view import View
-from modem_core.prepare.frame import Frame
 
 _EARTH_RADIUS = 6371e3
 

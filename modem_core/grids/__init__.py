@@ -7,7 +7,7 @@ from modem_core.hookspecs import hookimpl
 
 __all__ = ["TensorGrid"]
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

@@ -4,21 +4,18 @@ from modem_core.contracts import ModelMapping
 from modem_core.hookspecs import hookimpl
 from modem_core.mappings.anisotropy import Permittivity, TriaxialAnisotropy, VerticalAnisotropy
 from modem_core.mappings.coarse import Coarse
-from modem_core.mappings.distortion import Distortion, StaticShift
 from modem_core.mappings.focusing import Focusing
 from modem_core.mappings.interfaces import Interfaces
 from modem_core.mappings.region import Region
 from modem_core.mappings.scales import Bounds, LinearScale, LogScale
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl
 def modem_mappings() -> list[type[ModelMapping]]:
     return [
         Region,
-        Distortion,
-        StaticShift,
         VerticalAnisotropy,
         TriaxialAnisotropy,
         Permittivity,

@@ -3,10 +3,10 @@
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from modem_core.classic.formats.covariance_file import read_covariance
 from modem_core.contracts import Array, Grid, InputPath, Model, ModelMapping, Parametrisation
 from modem_core.contracts.plots import Mappable
 from modem_core.errors import InputError
-from modem_core.formats.covariance_file import read_covariance
 from modem_core.grids.tensor import TensorGrid
 from modem_core.mappings.blocks import by_property, cell_arrays
 from modem_core.mappings.scales import holding

@@ -13,7 +13,7 @@ from modem_core.contracts import AIR_LIMIT, Array, Model, Survey
 from modem_core.grids import TensorGrid
 from modem_core.numerics.layered import skin_depth
 
-__all__ = ["grid_advice"]
+__all__ = ["grid_advice", "length"]
 
 _SEA_WATER = (2.5, 5.0)  # S/m
 _SLACK = 0.01  # m; files round the widths of cells and the positions of sites

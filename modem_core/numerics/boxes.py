@@ -15,7 +15,7 @@ from modem_core.numerics.partition import LEAST_ROWS, Partition
 if TYPE_CHECKING:
     from modem_core.numerics.staggered import Mesh
 
-__all__ = ["Box", "take_columns"]
+__all__ = ["Box"]
 
 
 class Box:

@@ -4,7 +4,7 @@ from modem_core.contracts import Observer
 from modem_core.hookspecs import hookimpl
 from modem_core.observers.report import Report
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

@@ -2,13 +2,12 @@
 
 from modem_core.contracts import Plot
 from modem_core.hookspecs import hookimpl
-from modem_core.plots.magnetotellurics import InductionArrows, PhaseTensors, Pseudosections
 from modem_core.plots.misfit import Convergence, Rms
 from modem_core.plots.models import Comparison, Sections, Slices
 from modem_core.plots.soundings import Offsets, Soundings
 from modem_core.plots.uncertainty import Uncertainty
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl
@@ -20,9 +19,6 @@ def modem_plots() -> list[type[Plot]]:
         Uncertainty,
         Soundings,
         Offsets,
-        Pseudosections,
-        PhaseTensors,
-        InductionArrows,
         Rms,
         Convergence,
     ]

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from modem_core.classic.formats.blocks import read_blocks
+from modem_core.classic.formats.covariance_2d import read_covariance_2d, write_covariance_2d
+from modem_core.classic.formats.covariance_file import CovarianceFile, read_covariance, write_covariance
 from modem_core.contracts import DataFormat, Method, Model, ModelFormat, Survey
 from modem_core.errors import InputError
-from modem_core.formats.blocks import read_blocks
-from modem_core.formats.covariance_2d import read_covariance_2d, write_covariance_2d
-from modem_core.formats.covariance_file import CovarianceFile, read_covariance, write_covariance
 from modem_core.formats.hdf5 import Hdf5Data, Hdf5Model
 from modem_core.formats.text import TextFile
 from modem_core.grids import TensorGrid

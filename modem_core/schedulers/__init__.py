@@ -5,7 +5,7 @@ from modem_core.hookspecs import hookimpl
 from modem_core.schedulers.automatic import Automatic, Local, Mpi
 from modem_core.schedulers.serial import Serial
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

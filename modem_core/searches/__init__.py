@@ -9,7 +9,7 @@ from modem_core.searches.nlcg import Nlcg
 from modem_core.searches.occam import Occam
 from modem_core.searches.truncated_newton import TruncatedNewton
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

@@ -5,7 +5,7 @@ from modem_core.hookspecs import hookimpl
 from modem_core.solvers.direct import Direct
 from modem_core.solvers.multigrid import Multigrid
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

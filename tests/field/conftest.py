@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import modem_core
+from modem_core.classic.formats.ws import WsModel
 from modem_core.contracts import Datum, Model, Site, Survey, Transmitter
-from modem_core.formats.ws import WsModel
 from modem_core.grids import TensorGrid
 from modem_core.registry import installed
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from field_files import modem
 
+from modem_core.classic.formats.ws import WsModel
 from modem_core.contracts import Model, Scene
 from modem_core.exports import export
-from modem_core.formats.ws import WsModel
 from modem_core.grids import TensorGrid
 
 pyproj = pytest.importorskip("pyproj")

@@ -11,7 +11,7 @@ from modem_csem.table import CsemTable
 
 __all__ = ["Csem", "FieldData", "Sensor", "Source"]
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

@@ -34,6 +34,7 @@ class Csem(Method):
     name = "csem"
     transmitter_type = Source
     receiver_type = Sensor
+    properties = ("conductivity", "conductivity_y", "conductivity_z", "permittivity")
     default_solver = "multigrid"
     default_data_format = "csem-csv"
     default_search = "gauss-newton"

@@ -12,10 +12,10 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from modem_core.classic.formats import Duplicates, Header, read_blocks
 from modem_core.contracts import DataFormat, DataFunctional, Datum, Method, Survey
 from modem_core.errors import InputError
 from modem_core.files import write_text
-from modem_core.formats.blocks import Duplicates, Header, read_blocks
 from modem_core.formats.text import Decimal, TextFile, exact, first_words, shown, to_number
 from modem_csem import rows
 from modem_csem.antennas import Sensor, Source

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from modem_core.classic.formats import merged_periods, unrepeated
 from modem_core.contracts import Datum, Survey
 from modem_core.errors import InputError
-from modem_core.formats.blocks import merged_periods, unrepeated
 from modem_core.formats.text import TextFile
 
 

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from modem_core.classic.formats import Duplicates
 from modem_core.contracts import DataFormat, DataFunctional, Datum, Method, Survey
 from modem_core.errors import InputError
 from modem_core.files import write_text
-from modem_core.formats.blocks import Duplicates
 from modem_core.formats.text import Decimal, TextFile, first_words, shown
 from modem_core.registry import suggest
 from modem_csem import rows

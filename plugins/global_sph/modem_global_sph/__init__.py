@@ -31,7 +31,7 @@ __all__ = [
     "layered_response",
 ]
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

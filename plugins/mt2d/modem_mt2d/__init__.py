@@ -11,7 +11,7 @@ from modem_mt2d.model_file import Mt2dModel
 
 __all__ = ["Fields", "Mt2d"]
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

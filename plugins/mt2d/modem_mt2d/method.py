@@ -20,6 +20,7 @@ class Mt2d(Method):
 
     name = "mt2d"
     receiver_type = Site
+    properties = ("conductivity", "conductivity_y", "conductivity_z", "distortion")
     default_solver = "banded"
     default_covariance = "diffusion"
     default_model_format = "mt2d"

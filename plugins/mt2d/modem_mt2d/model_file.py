@@ -7,10 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from modem_core.classic.formats import ResistivityFormat, extras_line, read_scale, read_widths, with_extras
 from modem_core.contracts import Grid, Model
 from modem_core.files import write_text
-from modem_core.formats import resistivity
-from modem_core.formats.resistivity import ResistivityFormat
 from modem_core.formats.text import TextFile, exact, first_words, shown, to_number
 from modem_core.grids import TensorGrid
 from modem_mt2d.section import profile_grid
@@ -38,8 +37,8 @@ class Mt2dModel(ResistivityFormat):
             )
         ny, nz = int(words[0]), int(words[1])
         text.check_size((ny, nz))
-        scale = resistivity.read_scale(text, words[2:])
-        dy, dz = resistivity.read_widths(text, ny, "y"), resistivity.read_widths(text, nz, "z")
+        scale = read_scale(text, words[2:])
+        dy, dz = read_widths(text, ny, "y"), read_widths(text, nz, "z")
 
         # A line that means nothing follows. If it was left blank, this is the first row already.
         before, words = text.line, text.next_words("the resistivities")
@@ -51,7 +50,7 @@ class Mt2dModel(ResistivityFormat):
 
         properties = {"conductivity": values.reshape(nz, ny).T[None]}
         model = Model(TensorGrid(np.ones(1), dy, dz), properties, {"scale": scale})
-        model = resistivity.with_extras(model, text)
+        model = with_extras(model, text)
         notes = dict(model.notes)
         placing = [text.number(word, "the placing") for word in notes.pop("placing", "").split()] or _USUAL
         if len(placing) != len(_USUAL):
@@ -72,9 +71,7 @@ class Mt2dModel(ResistivityFormat):
             "0",
         ]
         values = self._rows(model.conductivity[0].T, scale)
-        write_text(
-            path, "\n".join([*lines, values]) + resistivity.extras_line(model, ("conductivity", "scale"))
-        )
+        write_text(path, "\n".join([*lines, values]) + extras_line(model, ("conductivity", "scale")))
 
 
 def _is_header(words: list[str]) -> bool:

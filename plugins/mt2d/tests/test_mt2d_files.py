@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from mt2d_cases import rough_earth
 
+from modem_core.classic.formats.covariance_2d import read_covariance_2d, write_covariance_2d
+from modem_core.classic.formats.covariance_file import CovarianceFile
 from modem_core.contracts import Model
 from modem_core.errors import InputError
-from modem_core.formats.covariance_2d import read_covariance_2d, write_covariance_2d
-from modem_core.formats.covariance_file import CovarianceFile
 from modem_mt2d.covariance import Diffusion
 from modem_mt2d.model_file import Mt2dModel
 

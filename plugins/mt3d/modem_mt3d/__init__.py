@@ -9,7 +9,7 @@ from modem_mt3d.method import Mt3d
 
 __all__ = ["Fields", "Mt3d"]
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

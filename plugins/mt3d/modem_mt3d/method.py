@@ -23,6 +23,7 @@ class Mt3d(Method):
 
     name = "mt3d"
     receiver_type = Site
+    properties = ("conductivity", "conductivity_y", "conductivity_z", "distortion")
     default_solver = "multigrid"
 
     conventions: Literal["accurate", "modem"] = Field(

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from modem_core.classic.formats import OCEAN, CovarianceFile, write_covariance
 from modem_core.contracts import Datum, Example, Model, Survey
 from modem_core.files import write_text
-from modem_core.formats.covariance_file import OCEAN, CovarianceFile, write_covariance
 from modem_core.grids import TensorGrid
 from modem_csem.antennas import Sensor, Source
 from modem_csem.examples.synthetic import padded, padding, write_data, write_models

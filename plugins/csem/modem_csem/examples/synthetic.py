@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import modem_core
+from modem_core.classic.formats import WsModel
 from modem_core.contracts import Array, Model, Survey
-from modem_core.formats.ws import WsModel
 
 
 def padding(width: float, growth: float, count: int) -> Array:

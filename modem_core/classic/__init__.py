@@ -1,0 +1,1 @@
+"""ModEM's own files (`formats`) and command lines (`commands`)."""

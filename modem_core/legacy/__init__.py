@@ -1,6 +1,0 @@
-"""ModEM's own command lines, translated onto our runs. A plugin describes its program, and calls `main`."""
-
-from modem_core.legacy.command_line import main
-from modem_core.legacy.program import Air, Program
-
-__all__ = ["Air", "Program", "main"]

@@ -1,0 +1,26 @@
+"""What 2-D and 3-D magnetotellurics share: field files, `modem prepare`, galvanic distortion, and figures."""
+
+from modem_core.contracts import ModelMapping, Plot, Preparer
+from modem_core.hookspecs import hookimpl
+from modem_mt.distortion import Distortion, StaticShift
+from modem_mt.plots import InductionArrows, PhaseTensors, Pseudosections
+from modem_mt.prepare.settings import Settings
+
+__all__ = ["Settings"]
+
+CONTRACT = 2
+
+
+@hookimpl
+def modem_preparers() -> list[type[Preparer]]:
+    return [Settings]
+
+
+@hookimpl
+def modem_mappings() -> list[type[ModelMapping]]:
+    return [Distortion, StaticShift]
+
+
+@hookimpl
+def modem_plots() -> list[type[Plot]]:
+    return [Pseudosections, PhaseTensors, InductionArrows]

@@ -1,0 +1,1 @@
+"""Readers of MT field files. Each gives a `Sounding` per site."""

@@ -1,0 +1,11 @@
+"""`modem-mt2d`: the command line of ModEM's Mod2DMT."""
+
+from collections.abc import Sequence
+
+from modem_core.classic import commands
+
+_DATA_TYPES = ("TE_Impedance", "TM_Impedance", "Tzy_Impedance", "Rho_Phs_TM")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    commands.main(commands.Program("modem-mt2d", "mt2d", 2, _DATA_TYPES), arguments)
