@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import scipy
 
 from modem_core.contracts import Array, Group
 from modem_core.errors import InputError
+from modem_core.numerics.mesh import Mesh, take_columns
 from modem_core.numerics.partition import LEAST_ROWS, Partition
-
-if TYPE_CHECKING:
-    from modem_core.numerics.staggered import Mesh
 
 __all__ = ["Box"]
 
@@ -68,13 +65,3 @@ class Box:
             return matrix
         matrix = matrix.tocsr()
         return take_columns(matrix, self.places(matrix.indices), self.mesh.n_edges)
-
-
-def take_columns(matrix: Any, places: Array, count: int) -> Any:
-    """Move each entry of a CSR matrix to the column in `places`, and drop it where that is negative.
-
-    Indexing would do the same, but with work arrays as long as the matrix is wide.
-    """
-    kept = places >= 0
-    starts = np.r_[0, np.cumsum(kept)][matrix.indptr]
-    return scipy.sparse.csr_array((matrix.data[kept], places[kept], starts), (matrix.shape[0], count))

@@ -31,7 +31,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Group:
+class TypePairs:
     """The pairs that have data of one type, as indices into the survey's dictionaries."""
 
     data_type: int
@@ -47,7 +47,7 @@ class Pairs:
     period: float
     senders: list[Antenna]
     listeners: list[Antenna]
-    groups: list[Group]
+    groups: list[TypePairs]
 
     @property
     def omega(self) -> float:
@@ -90,7 +90,7 @@ def by_period(survey: Survey, earth: Earth) -> Iterator[Pairs]:
                 )
                 for name in channels_of(survey.data_types[index])
             ]
-            groups.append(Group(index, tx, rx, channels))
+            groups.append(TypePairs(index, tx, rx, channels))
         yield Pairs(period, list(senders), list(listeners), groups)
 
 
