@@ -36,6 +36,7 @@ MODULES = [
             "contracts",
             "errors",
             "files",
+            "formats.table",
             "formats.text",
             "geography",
             "grids",

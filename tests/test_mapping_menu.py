@@ -147,7 +147,7 @@ def test_written_distortion_reproduces_the_data(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ("c,1,0,0", "line 2: expected a site and 4"),
+        ("c,1,0,0", "line 2: this row has 4 cells"),
         ("c,1,0,0,nan", "line 2: 'nan' is not a finite"),
         ("c,1,0,0,1\nc,1,0,0,1", "line 3: the site 'c' comes twice"),
         ("c,1,1,1,1", "singular"),

@@ -10,7 +10,7 @@ Every fault is an `InputError` that names the file and the line. Time is linear 
 
 from __future__ import annotations
 
-import codecs
+import logging
 import math
 import re
 from bisect import bisect_right
@@ -20,12 +20,23 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from modem_core.errors import InputError
+from modem_core.formats.decoding import code_page, decode, other_readings
 from modem_core.jet import Array
 
-__all__ = ["MAX_BYTES", "MAX_CELLS", "Decimal", "TextFile", "exact", "first_words", "shown", "to_number"]
+__all__ = [
+    "MAX_BYTES",
+    "MAX_CELLS",
+    "Decimal",
+    "Encoding",
+    "TextFile",
+    "exact",
+    "first_words",
+    "shown",
+    "to_number",
+]
 
 MAX_BYTES = 2 * 1024**3
 MAX_CELLS = 100_000_000
@@ -36,17 +47,18 @@ Decimal = Annotated[
 ]
 """The option that each text format offers: `decimal: Decimal = None`."""
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# What word processors put for a minus sign, a blank or nothing.
-_LOOKALIKES = {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": ""}
+Encoding = Annotated[
+    str | None,
+    AfterValidator(code_page),
+    Field(description="the code page of a file that is not Unicode, such as cp1251, gbk or cp932"),
+]
+"""The option of a format whose files hold names: `encoding: Encoding = None`."""
+
+log = logging.getLogger(__name__)
 
 _COMMENT = re.compile(r"(?:^|[\s,;\"])(?:[#!]|/(?!\S))")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[EeDd][+-]?\d+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _EMPTY_FIELD = re.compile(r"[,;]\s*[,;]")
 _BARE_EXPONENT = re.compile(r"([+-]?\d\.\d{4,})([+-]\d{3})")
 _BEFORE_SIGN = re.compile(r"(?<=[\d.])(?=[+-][\d.])")
@@ -80,13 +92,26 @@ def to_number(word: str) -> float | None:
         return None
 
 
-def first_words(path: Path, lines: int = 20) -> list[list[str]]:
-    """The words of the first lines that are no comments, for `recognises`. Empty if the file is not text."""
+def may_be_thousands(word: str) -> bool:
+    """Whether the mark in a number could just as well part its thousands, as in 86.400."""
+    return _THOUSANDS.fullmatch(word) is not None
+
+
+def opening(path: Path) -> TextFile:
+    """The start of a file. It is empty if the file is not text."""
     try:
         with path.open("rb") as file:
-            text = TextFile(path, _decode(file.read(65536), path), "point")
-        return [text.words(number) for _, number in zip(range(lines), text.content(), strict=False)]
+            return TextFile(path, decode(file.read(65536), path)[0], "point")
     except (OSError, InputError):
+        return TextFile(path, "")
+
+
+def first_words(path: Path, lines: int = 20) -> list[list[str]]:
+    """The words of the first lines that are no comments, for `recognises`. Empty if the file is not text."""
+    text = opening(path)
+    try:
+        return [text.words(number) for _, number in zip(range(lines), text.content(), strict=False)]
+    except InputError:
         return []
 
 
@@ -101,27 +126,52 @@ class TextFile:
         self._unfinished = not text[-1:].isspace()
         self.line = 0
         """The number of the last line that was taken. Set it to skip lines unread, or to go back."""
+        self._page_assumed = False
         self._ends: list[int] = []
         self._sources: list[int] = []
 
     @classmethod
-    def read(cls, path: Path, decimal: Literal["point", "comma"] | None = None) -> TextFile:
-        """Read UTF-8, UTF-16, UTF-32 or Latin-1, with any kind of line ending."""
+    def read(
+        cls, path: Path, decimal: Literal["point", "comma"] | None = None, encoding: str | None = None
+    ) -> TextFile:
+        """Read UTF-8, UTF-16 or UTF-32, or else the code page `encoding`, by default Western European."""
         try:
             if path.exists() and not path.is_file():
                 raise InputError("is not a file", path)
             if path.stat().st_size > MAX_BYTES:
                 raise InputError(f"is larger than {MAX_BYTES >> 30} GiB, the limit for a text file", path)
-            text = _decode(path.read_bytes(), path)
+            text, assumed = decode(path.read_bytes(), path, encoding)
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", path) from error
         if not text or text.isspace():
             raise InputError("the file is empty", path)
-        return cls(path, text, decimal)
+        file = cls(path, text, decimal)
+        file._page_assumed = assumed
+        return file
 
     def fault(self, cause: str, line: int | None = None) -> InputError:
         """Return the error for a line, by default the last one taken."""
         return InputError(cause, self.path, line or self.line or None)
+
+    def thousands_fault(self, word: str, line: int) -> InputError:
+        """Return the error for a number whose mark is not the file's decimal mark."""
+        fraction, whole = word.replace(",", ".").rstrip("0").rstrip("."), re.sub("[.,]", "", word)
+        return self.fault(
+            f"{shown(word)} may be {fraction} or {whole}; write it with no mark between the thousands, and "
+            "with the decimal mark of the other numbers",
+            line,
+        )
+
+    def check_name(self, name: str, line: int | None = None) -> None:
+        """Warn, once for the file, of a name that depends on a code page which had to be assumed."""
+        if self._page_assumed and not name.isascii():
+            self._page_assumed = False
+            others = "".join(f"; {page} gives {shown(each)}" for page, each in other_readings(name).items())
+            cause = (
+                f"the file is not Unicode, and is read as cp1252, which gives the name {shown(name)}{others}. "
+                'If that is wrong, save it as UTF-8, or give format = {encoding = "..."} or --encoding'
+            )
+            log.warning("%s", self.fault(cause, line))
 
     def check_size(self, shape: Sequence[int]) -> None:
         """Refuse an absurd grid before anything is allocated for it."""
@@ -286,24 +336,3 @@ def _parts(word: str) -> list[str]:
         parts = re.findall(rf"[+-]?\d{{1,12}}\.\d{{{decimals}}}", word)
     sound = "".join(parts) == word and all(to_number(part) is not None for part in parts)
     return parts if sound else [word]
-
-
-def _decode(raw: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) / 3:
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = (
-            raw.decode(encoding, "replace")
-            if encoding
-            else raw.removeprefix(codecs.BOM_UTF8).decode("latin-1")
-        )
-
-    if "\0" in text:
-        raise InputError("is not a text file, or is damaged: it holds zero bytes", path)
-    if not text.isascii():
-        for odd, plain in _LOOKALIKES.items():
-            text = text.replace(odd, plain)
-    return text.removesuffix("\x1a")

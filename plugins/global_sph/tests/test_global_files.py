@@ -191,7 +191,7 @@ FAULTS = [
     (RESPONSES, "  35.0", "", "line 5: expected the 7 columns"),
     (TABLE, ",y,", ",Q,", "line 4: unknown component 'Q'"),
     (TABLE, "600", "nan", "line 3: 'nan' is not a finite number"),
-    (TABLE, "imag", "im", "line 2: the heading lacks the columns imag"),
+    (TABLE, "imag", "im", "line 2: the header lacks the columns imag"),
     (SOURCE, "period 1.0", "period", "line 3: expected the word 'period'"),
 ]
 

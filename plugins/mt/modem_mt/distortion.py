@@ -1,7 +1,5 @@
 """Galvanic distortion of the electric field at each site, Z_observed = D Z, as further unknowns."""
 
-import csv
-import io
 import json
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,12 +11,13 @@ from pydantic import Field, NonNegativeFloat
 
 from modem_core.contracts import Array, InputPath, Model, ModelMapping, Parametrisation, Site, Survey
 from modem_core.errors import InputError
-from modem_core.files import write_text
-from modem_core.formats.text import TextFile, shown
+from modem_core.formats.table import Columns, write_table
+from modem_core.formats.text import shown
 from modem_core.mappings.blocks import Change, by_property
 from modem_core.maps import Chain, Linear, Pointwise
 
-_COLUMNS = ["site", "xx", "xy", "yx", "yy"]
+_ENTRIES = ("xx", "xy", "yx", "yy")
+_TABLE = Columns(required=("site", *_ENTRIES), names=("site",))
 
 
 class Distortion(ModelMapping):
@@ -65,13 +64,8 @@ class Distortion(ModelMapping):
         return change / self.deviation if self.deviation else np.zeros_like(change)
 
     def write(self, folder: Path, model: Model) -> None:
-        text = io.StringIO()
-        table = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-        text.write(",".join(_COLUMNS) + "\n")
-        table.writerows(
-            [site, *matrix.round(8).ravel().tolist()] for site, matrix in _matrices(model).items()
-        )
-        write_text(folder / "distortion.csv", text.getvalue())
+        rows = [[site, *matrix.round(8).ravel()] for site, matrix in _matrices(model).items()]
+        write_table(folder / "distortion.csv", _TABLE.required, rows)
 
 
 class StaticShift(Distortion):
@@ -102,22 +96,12 @@ def _matrices(model: Model) -> dict[str, Array]:
 
 
 def _read(path: Path) -> dict[str, Array]:
-    text, matrices = TextFile.read(path), {}
-    if [word.lower() for word in text.next_words("the header")] != _COLUMNS:
-        raise text.fault(f"the header must be {','.join(_COLUMNS)}")
-    delimiter = next((mark for mark in ";\t" if mark in text.lines[text.line - 1]), ",")
-    for line, content in enumerate(text.lines[text.line :], text.line + 1):
-        if not content.strip(" \t,;") or content.startswith("#"):
-            continue
-        try:
-            site, *words = (word.strip() for word in next(csv.reader([content], delimiter=delimiter)))
-        except csv.Error as error:
-            raise text.fault(str(error), line) from error
-        if len(words) != 4:
-            raise text.fault(f"expected a site and 4 numbers, but there are {len(words)}", line)
+    matrices = {}
+    for row in _TABLE.read(path):
+        site = row.text("site")
         if site in matrices:
-            raise text.fault(f"the site {shown(site)} comes twice", line)
-        matrices[site] = np.reshape([text.number(word, "an entry of D", line) for word in words], (2, 2))
+            raise row.fault(f"the site {shown(site)} comes twice")
+        matrices[site] = np.reshape([row.number(entry) for entry in _ENTRIES], (2, 2))
         if np.linalg.matrix_rank(matrices[site]) < 2:
-            raise text.fault(f"the matrix of site {shown(site)} is singular", line)
+            raise row.fault(f"the matrix of site {shown(site)} is singular")
     return matrices
