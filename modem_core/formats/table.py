@@ -140,7 +140,8 @@ class Table:
         """The first line and the cells of each row."""
         file, first = self.file, self._headings[0]
         free = first in self._columns.names or first not in self.columns
-        kept, dropped = [], []
+        kept: list[int] = []
+        dropped: list[int] = []
         while file.line < len(file.lines):
             file.line = line = file.line + 1
             content = file.lines[line - 1].lstrip(" ")
