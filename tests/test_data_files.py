@@ -107,6 +107,35 @@ def test_a_file_is_written_as_it_was_read_with_the_11_columns_that_mtpy_needs(tm
     assert survey.lines[::2].tolist() == [9, 10, 11, 20]
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "notice"),
+    [
+        ("E-01\n", "E-01 noisy at night\n", "line 9: remarks at the end of a row"),
+        ("3.0E-02\n", "3.0E-02\nEND\n", "line 21: lines of text among the data"),
+        ("1.0E+01 007", "#1 9 0 0 0 0 0 ZXY 1 1 1\n1.0E+01 007", "line 11: rows that are commented out"),
+        ("> 30.00\n> 47.000 8.000\n> 1", "> 30.00 0\n> 47.000 8.000\n> 1", "line 17: the first number is"),
+        ("> [mV/km]/[nT]", "> in [mV/km]/[nT]", None),
+    ],
+)
+def test_what_modem_passes_over_gets_one_notice(tmp_path, caplog, old, new, notice):
+    assert same(read(tmp_path, TEXT.replace(old, new)), read(tmp_path, TEXT))
+    assert [notice in message for message in caplog.messages] == [True] * bool(notice)
+
+
+@pytest.mark.parametrize("name", ["#7", "!7", "#"])
+def test_a_code_may_begin_like_a_comment(tmp_path, caplog, name):
+    survey = read(tmp_path, TEXT.replace(" 007 ", f" {name} ").replace("E-02\n", "E-02 # 1 remark\n"))
+    assert survey.receivers[1].name == name and "is read as a name" in caplog.text
+    assert same(read(tmp_path, written(tmp_path, survey)), survey)
+
+
+def test_codes_in_a_legacy_code_page(tmp_path, caplog):
+    content = TEXT.replace("ü", "u").replace(" 007 ", " Урал7 ").encode("cp1251")
+    assert read(tmp_path, content, encoding="cp1251").receivers[1].name == "Урал7" and not caplog.text
+    read(tmp_path, content)
+    assert "line 11" in caplog.text and "cp1251 gives 'Урал7'" in caplog.text
+
+
 def test_short_periods_stay_apart(tmp_path):
     text = TEXT.replace("1.0E+00 006", "1.0E-05 006").replace("1.0E+01 007", "1.05E-05 007")
     assert len(read(tmp_path, text).transmitters) == 3
@@ -239,6 +268,7 @@ def test_names_with_blanks_are_written_so_that_they_read_back(tmp_path):
         ("4.5E+00", "********", r"line 10: '\*+' is not a number"),
         ("2.0E-01", "-2.0E-01", "line 10: .* the error must not be negative"),
         ("2.0E-01", "2.0E-01 10 10", "line 10: the azimuths .* are parallel"),
+        ("1.0E+01 007", "#DIV/0! 007", "line 11: this row opens with a spreadsheet's error"),
         ("1.0E+01 007", "0 007", "line 11: .* the period must be positive"),
         ("1.0E+01 007 47.200", "1.0E+01 007 47N", r"line 11: '47N' is not a number \(the site's latitude\)"),
         (TEXT[: TEXT.index("1.0E+00")], "", "line 1: this row has no header"),

@@ -1,6 +1,7 @@
 """ModEM's 3-D model file."""
 
 import contextlib
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -58,6 +59,36 @@ def test_other_layouts(tmp_path, text):
     assert -np.log(read(tmp_path, text).conductivity) == pytest.approx(LN_RHO)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "notice"),
+    [
+        ("30.0\n40", "30.0 35.0\n40", "line 3: this line has 1 more than the cell widths along x"),
+        ("10.0 20.0 30.0", "10.0 20.0\n30.0 35.0", "line 4: this line has 1 more"),
+        ("40.0 50.0", "40.0 3*50.0 7", "line 4: this line has 3 more"),
+        ("E+00\n", "E+00 0\n", "line 7: this line has 1 more than a row of the resistivities"),
+        ("-7.5", "-7.5 0", "line 13: this line has 1 more than the origin"),
+        ("-7.5\n30.0", "-7.5\n30.0 1", "line 14: this line has 1 more than the rotation"),
+        ("-7.5\n30.0", "-7.5\n30.0\nsecond try\n1 2", "line 15: from here on nothing is read"),
+    ],
+)
+def test_what_modem_passes_over_gets_one_notice(tmp_path, caplog, old, new, notice):
+    model, plain = read(tmp_path, TEXT.replace(old, new)), read(tmp_path, TEXT)
+    assert np.array_equal(model.vector, plain.vector) and model.grid.matches(plain.grid)
+    assert model.grid.rotation == 30
+    assert [notice in message for message in caplog.messages] == [True]
+
+
+def test_repeats_are_expanded_only_once_as_an_array(tmp_path):
+    tracemalloc.start()
+    model = read(tmp_path, "#\n100 100 100 0 LOGE\n100*5.\n100*5.\n100*5.\n10000*0. 990000*2.\n")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2.5 * model.conductivity.nbytes
+    assert model.conductivity[7, 3, :2] == pytest.approx(np.exp([0, -2]))
+    with pytest.raises(InputError, match="line 7: a value is too large"):
+        read(tmp_path, "#\n2 2 2 0 LOGE\n2*5.\n2*5.\n2*5.\n6*1.\n1 9999\n")
+
+
 def test_a_missing_origin_centres_the_grid(tmp_path):
     assert read(tmp_path, TEXT[: TEXT.index("-5.5")]).grid.origin == (-30, -45, 0)
 
@@ -73,6 +104,8 @@ def test_decimal_commas(tmp_path):
     assert -np.log(read(tmp_path, TEXT.replace(".", ","), decimal="comma").conductivity) == pytest.approx(
         LN_RHO
     )
+    with pytest.raises(InputError, match=r"line 4: '40.000' may be 40 or 40000"):
+        read(tmp_path, TEXT.replace(".", ",").replace("40,0 50,0", "40.000 50.000"), decimal="comma")
 
 
 @pytest.mark.parametrize(
@@ -89,7 +122,10 @@ def test_decimal_commas(tmp_path):
         ("8.0E+00", "8.0E+03", "line 10: a value is too large for a logarithm"),
         ("8.0E+00", "NaN", "line 10: the resistivities must be finite"),
         (" 5.0E+00", "", "line 10: the resistivities come in rows of 3"),
-        ("30.0\n40", "30.0 35.0\n40", "line 3: expected 3 numbers"),
+        ("-5.5", "1 2 3\n-5.5", "line 13: more numbers follow .* the wrong size"),
+        ("-5.5 -6.5 -7.5\n30.0", "1 2 3 4 5", "line 13: more numbers follow"),
+        ("-5.5 -6.5 -7.5", "1\n2\n3\n4", "line 13: more numbers follow"),
+        ("4.0E+00 5", "#NUM! 5", "line 8: this row opens with a spreadsheet's error, '#NUM!'"),
         ("-5.5", "1 2 3\n4 5 6\n-5.5", "the header lacks VTI"),
     ],
 )

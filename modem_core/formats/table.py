@@ -21,7 +21,8 @@ from typing import Literal
 
 from modem_core.errors import InputError
 from modem_core.files import write_text
-from modem_core.formats.text import TextFile, may_be_thousands, opening, shown, to_number
+from modem_core.formats.spelling import is_failed, may_be_thousands, to_number
+from modem_core.formats.text import TextFile, opening, shown
 
 __all__ = ["Columns", "Row", "Table", "write_table"]
 
@@ -33,8 +34,6 @@ _NOTE_LINES = 50
 """The most lines that one quoted cell may take."""
 
 _FORMULA = ("=", "+", "-", "@", "'")
-# What spreadsheets show for a failed formula or a narrow column, in English and in other languages.
-_FAILED = re.compile(r"#[¡¿]?[^\W\d][\w/.]*[!?]|#[NН][/.]?[AVDBД]\.?|#{3,}|Err:\d{3}")
 _UNIT = re.compile(r"_(m|km|ft|s|hz|deg|degrees|rad|days)$")
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9]\d{0,2}((\.\d{3})+,\d+|(\.\d{3}){2,}|([ ']\d{3})+(,\d+)?)"),
@@ -148,7 +147,7 @@ class Table:
             cells = _cells(content, self._delimiter)
             if not any(cells) or self._is_header(cells):
                 continue
-            if cells[0].startswith(("#", "!")) and not (_FAILED.fullmatch(cells[0]) and any(cells[1:])):
+            if cells[0].startswith(("#", "!")) and not (is_failed(cells[0]) and any(cells[1:])):
                 if len(cells) < len(self.columns) or not any(map(_is_number, cells[1:])):
                     continue
                 if not (free and content[0] == '"'):
@@ -256,9 +255,9 @@ class Row:
                 return default
             lack = "is missing from the table" if cell is None else "is empty"
             raise self.fault(f"the column '{column}' {lack}, but this row needs it")
-        if cell[0] in "#E" and _FAILED.fullmatch(cell):
+        if cell[0] in "#E" and is_failed(cell):
             raise self.fault(f"the column '{column}' holds a spreadsheet's error, {shown(cell)}")
-        if column in self._table._columns.names:
+        if column in self._table._columns.names and not cell.isascii():
             self._table.file.check_name(cell, self.line)
         return cell[1:] if cell[0] == "'" and _needs_guard(cell[1:]) else cell
 
@@ -294,7 +293,7 @@ def _written(cell: str | float | None) -> str:
 
 
 def _needs_guard(text: str) -> bool:
-    return text.startswith(_FORMULA) or bool(_FAILED.fullmatch(text))
+    return text.startswith(_FORMULA) or is_failed(text)
 
 
 def _cells(content: str, delimiter: str) -> list[str]:

@@ -13,9 +13,10 @@ from __future__ import annotations
 import logging
 import math
 import re
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from functools import cached_property
+from itertools import accumulate, islice, takewhile
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -24,6 +25,7 @@ from pydantic import AfterValidator, Field
 
 from modem_core.errors import InputError
 from modem_core.formats.decoding import code_page, decode, other_readings
+from modem_core.formats.spelling import may_be_thousands, opens_with_failure, parted, to_number
 from modem_core.jet import Array
 
 __all__ = [
@@ -57,12 +59,9 @@ Encoding = Annotated[
 log = logging.getLogger(__name__)
 
 _COMMENT = re.compile(r"(?:^|[\s,;\"])(?:[#!]|/(?!\S))")
+_WORD = re.compile(r"[^\s,;\"]+")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+(?:[EeDd][+-]?\d+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _EMPTY_FIELD = re.compile(r"[,;]\s*[,;]")
-_BARE_EXPONENT = re.compile(r"([+-]?\d\.\d{4,})([+-]\d{3})")
-_BEFORE_SIGN = re.compile(r"(?<=[\d.])(?=[+-][\d.])")
-_AFTER_EXPONENT = re.compile(r"(?<=[EeDd][+-]\d\d)(?=\d\.)")
 _WHOLE_E = re.compile(r"-?\d\.\d+E[+-]\d\d")
 _BROKEN_E = re.compile(r"-?\d(\.\d*(E[+-]\d)?)?")
 _REPEAT = re.compile(r"(\d{1,12})\*(.+)")
@@ -77,24 +76,6 @@ def exact(value: float, decimals: int = 3) -> str:
     """Write a number with so many decimals, or with more where it needs them."""
     text = f"{value + 0.0:.{decimals}f}"
     return text if float(text) == value else repr(float(value))
-
-
-def to_number(word: str) -> float | None:
-    """The value of a number as Python or Fortran writes it, or None."""
-    try:
-        return float(word)
-    except ValueError:
-        # Fortran drops the E from an exponent of three digits.
-        bare = _BARE_EXPONENT.fullmatch(word)
-    try:
-        return float(f"{bare[1]}e{bare[2]}" if bare else word.lower().replace("d", "e"))
-    except ValueError:
-        return None
-
-
-def may_be_thousands(word: str) -> bool:
-    """Whether the mark in a number could just as well part its thousands, as in 86.400."""
-    return _THOUSANDS.fullmatch(word) is not None
 
 
 def opening(path: Path) -> TextFile:
@@ -126,7 +107,11 @@ class TextFile:
         self._unfinished = not text[-1:].isspace()
         self.line = 0
         """The number of the last line that was taken. Set it to skip lines unread, or to go back."""
+        self.lenient = False
+        """Whether numbers left over on a line are dropped, as Fortran drops them, but with a notice."""
+        self._repeats: Array = np.empty(0, int)
         self._page_assumed = False
+        self._noticed: set[str] = set()
         self._ends: list[int] = []
         self._sources: list[int] = []
 
@@ -153,6 +138,12 @@ class TextFile:
         """Return the error for a line, by default the last one taken."""
         return InputError(cause, self.path, line or self.line or None)
 
+    def notice(self, cause: str, line: int | None = None, kind: str | None = None) -> None:
+        """Warn of what is passed over or assumed on a line, but only once for each cause, or each `kind`."""
+        if (kind or cause) not in self._noticed:
+            self._noticed.add(kind or cause)
+            log.warning("%s", self.fault(cause, line))
+
     def thousands_fault(self, word: str, line: int) -> InputError:
         """Return the error for a number whose mark is not the file's decimal mark."""
         fraction, whole = word.replace(",", ".").rstrip("0").rstrip("."), re.sub("[.,]", "", word)
@@ -163,7 +154,9 @@ class TextFile:
         )
 
     def check_name(self, name: str, line: int | None = None) -> None:
-        """Warn, once for the file, of a name that depends on a code page which had to be assumed."""
+        """Warn, once for the file, of a name that depends on an assumed code page, or looks like a comment."""
+        if name.startswith(("#", "!")):
+            self.notice(f"{shown(name)} is read as a name, and not as a comment", line, kind="#")
         if self._page_assumed and not name.isascii():
             self._page_assumed = False
             others = "".join(f"; {page} gives {shown(each)}" for page, each in other_readings(name).items())
@@ -171,7 +164,7 @@ class TextFile:
                 f"the file is not Unicode, and is read as cp1252, which gives the name {shown(name)}{others}. "
                 'If that is wrong, save it as UTF-8, or give format = {encoding = "..."} or --encoding'
             )
-            log.warning("%s", self.fault(cause, line))
+            self.notice(cause, line)
 
     def check_size(self, shape: Sequence[int]) -> None:
         """Refuse an absurd grid before anything is allocated for it."""
@@ -183,14 +176,21 @@ class TextFile:
 
     # Single lines, wherever the cursor is.
 
-    def words(self, line: int, *, whole: bool = False) -> list[str]:
+    def words(self, line: int, *, whole: bool = False, name_at: int = 0) -> list[str]:
         """Split a line at blanks, commas and semicolons, up to any comment.
 
-        With `whole` the line holds no fractions, so that a comma can only be a separator.
+        With `whole` the line holds no fractions, so that a comma can only be a separator. The word at the
+        index `name_at`, if that is given, may be a name, so no comment begins there or before.
         """
         text = self.lines[line - 1]
         if "#" in text or "!" in text or "/" in text:
-            text = _COMMENT.split(text, maxsplit=1)[0]
+            start = [*islice(_WORD.finditer(text), name_at + 1)][-1].end() if name_at else 0
+            comment = _COMMENT.search(text, start)
+            text = text[: comment.start()] if comment else text
+        if self.decimal == "comma" and "." in text and self._has_decimal_commas and ">" not in text:
+            for word in filter(may_be_thousands, re.split(r"[\s;\"]+", text)):
+                if "." in word:
+                    raise self.thousands_fault(word, line)
         if "," not in text and ";" not in text and '"' not in text:
             return text.split()
 
@@ -208,10 +208,15 @@ class TextFile:
                 )
         return " ".join(words).replace(",", " ").split()
 
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        rows = (line for line in self.lines if not line.lstrip().startswith(("#", "!", ">")))
+        return any(_DECIMAL_COMMA.fullmatch(word) for row in rows for word in re.split(r"[\s;\"]+", row))
+
     @staticmethod
     def separate(words: Sequence[str]) -> list[str]:
         """Part numbers that touch because they fill their columns. Other words stay as they are."""
-        return [part for word in words for part in _parts(word)]
+        return [part for word in words for part in parted(word)]
 
     def number(self, word: str, what: str, line: int | None = None) -> float:
         """The value of one word, which must be finite."""
@@ -227,8 +232,17 @@ class TextFile:
         """Take the remaining lines that are neither blank nor comments, and yield their numbers."""
         while self.line < len(self.lines):
             self.line += 1
-            if self.lines[self.line - 1].lstrip(' \t\f\v,;"')[:1] not in ("", "#", "!"):
+            first = self.lines[self.line - 1].lstrip(' \t\f\v,;"')[:1]
+            if first == "#":
+                self.check_comment(self.line)
+            elif first not in ("", "!"):
                 yield self.line
+
+    def check_comment(self, line: int) -> None:
+        """Refuse a row that would pass for a comment, because a spreadsheet's error opens it."""
+        if opens_with_failure(self.lines[line - 1]):
+            word = _WORD.findall(self.lines[line - 1])[0]
+            raise self.fault(f"this row opens with a spreadsheet's error, {shown(word)}", line)
 
     def skip_preamble(self, lines: int) -> None:
         """Skip opening lines that are never read. A box drawn around them shows where edited ones end."""
@@ -265,74 +279,107 @@ class TextFile:
     def numbers(self, count: int | None, what: str, *, run: int | None = None, whole: bool = False) -> Array:
         """Take `count` finite numbers (None: all that remain), which start on a new line and may wrap.
 
-        Words may follow the last of them on its line, but no further number. If `run` is given, the numbers
-        are rows of that length, each of which starts on a new line.
+        If `run` is given, the numbers are rows of that length, each of which starts on a new line. Words may
+        follow a row on its line. Further numbers may only if the file is `lenient`.
         """
+        values, repeats = self.packed(count, what, run=run, whole=whole)
+        return np.repeat(values, repeats)
+
+    def packed(
+        self, count: int | None, what: str, *, run: int | None = None, whole: bool = False
+    ) -> tuple[Array, Array]:
+        """Like `numbers`, but as values with how often each comes, so that `1000000*4.6` stays one."""
         values: list[float] = []
+        repeats: dict[int, int] = {}
         self._ends, self._sources = [], []
         limit = 4 * MAX_CELLS if count is None else count
+        taken = longest = 0
         for line in self.content() if limit else ():
-            before, words = len(values), self.words(line, whole=whole)
+            words, wanted = (
+                self.words(line, whole=whole),
+                min(run - taken % run, limit) if run else limit - taken,
+            )
             try:
-                values += [*map(float, words)]
+                found, times = [*map(float, words)], None
             except ValueError:
-                values += self._unusual(words, limit - before, what)
-            after = len(values)
-            self._ends.append(after)
+                found, times = self._unusual(words, wanted, what)
+            size = sum(times) if times else len(found)
+            whole_rows = run and not taken % run and not size % run and size <= limit - taken
+            if size > wanted and not whole_rows:
+                # After a shorter line, this one is more likely the next row than the end of one that wraps.
+                if not self.lenient or count is None or (taken % (run or limit) and size > longest):
+                    raise self._surplus_fault(what, run, limit, taken + size)
+                cause = f"this line has {size - wanted:,} more than {'a row of ' * bool(run)}{what} can take"
+                self.notice(f"{cause}; the first numbers are read, and the rest are not", kind=what)
+                kept = bisect_left([*accumulate(times)], wanted) + 1 if times else wanted
+                found, size = found[:kept], wanted
+                times = times and [*times[: kept - 1], wanted - sum(times[: kept - 1])]
+            if times:
+                repeats.update((at, each) for at, each in enumerate(times, len(values)) if each != 1)
+            longest = max(longest, size) if taken % (run or limit) else size
+            values += found
+            taken += size
+            self._ends.append(len(values))
             self._sources.append(line)
-            if (
-                run
-                and before // run != (after - 1) // run
-                and after > before
-                and (before % run or after % run)
-            ):
-                raise self.fault(
-                    f"{what} come in rows of {run}, but the row here or just above has not {run}"
-                )
-            if after >= limit:
+            if taken >= limit:
                 break
 
-        if count is not None and len(values) < count:
-            raise self.fault(f"the file ends early, after {len(values):,} of the {count:,} numbers of {what}")
-        if len(values) > limit:
-            raise self.fault(
-                f"expected {limit:,} numbers for {what}, but with this line there are {len(values):,}"
-            )
-        array = np.array(values, float)
+        if count is not None and taken < count:
+            raise self.fault(f"the file ends early, after {taken:,} of the {count:,} numbers of {what}")
+        array, counts = np.array(values, float), np.ones(len(values), int)
+        counts[[*repeats]] = [*repeats.values()]
+        self._repeats = counts
         self.require(np.isfinite(array), f"{what} must be finite")
-        return array
+        return array, counts
+
+    def _surplus_fault(self, what: str, run: int | None, limit: int, found: int) -> InputError:
+        if run:
+            return self.fault(f"{what} come in rows of {run}, but the row here or just above has not {run}")
+        return self.fault(f"expected {limit:,} numbers for {what}, but with this line there are {found:,}")
 
     def integers(self, count: int | None, what: str, *, run: int | None = None) -> Array:
         """Like `numbers`, for whole numbers."""
-        values = self.numbers(count, what, run=run, whole=True)
+        values, repeats = self.packed(count, what, run=run, whole=True)
         self.require((values == np.round(values)) & (np.abs(values) < 2**53), f"{what} must be whole numbers")
-        return values.astype(int)
+        return np.repeat(values.astype(int), repeats)
 
     def require(self, good: Array, cause: str) -> None:
-        """Blame the line of the first of the numbers last taken for which `good` is false."""
+        """Blame the line of the first of the numbers last taken, packed or not, for which `good` is false."""
         if not np.all(good):
-            raise self.fault(cause, self._sources[bisect_right(self._ends, int(np.argmin(good)))])
+            at = int(np.argmin(good))
+            if np.size(good) != len(self._repeats):
+                at = int(np.searchsorted(np.cumsum(self._repeats), at, "right"))
+            raise self.fault(cause, self._sources[bisect_right(self._ends, at)])
 
-    def _unusual(self, words: list[str], wanted: int, what: str) -> list[float]:
+    def pass_over(self, after: str) -> None:
+        """Give a notice if anything remains, which comes `after` all that is needed."""
+        for line in self.content():
+            self.notice(f"from here on nothing is read, as it follows {after}", line)
+            self.line = len(self.lines)
+
+    def at_remark(self) -> bool:
+        """Whether the file is at its end, or goes on with a remark."""
+        here = self.line
+        following = next(self.content(), None)
+        self.line = here
+        return following is None or self.is_remark(following)
+
+    def is_remark(self, line: int) -> bool:
+        """Whether a line opens with a word, and is mostly words."""
+        words = _WORD.findall(self.lines[line - 1])
+        numbers = sum(to_number(word) is not None for word in words)
+        return bool(words) and not re.match(r"[+-]?[\d.]", words[0]) and 2 * numbers < len(words)
+
+    def _unusual(self, words: list[str], wanted: int, what: str) -> tuple[list[float], list[int]]:
         """The numbers on a line with D exponents, touching numbers, repeats (3*1.5) or a closing remark."""
-        values: list[float] = []
+        values, times, size = [], [], 0
         for word in self.separate(words):
             repeat = _REPEAT.fullmatch(word)
-            if len(values) >= wanted and to_number(repeat[2] if repeat else word) is None:
+            if size >= wanted and to_number(repeat[2] if repeat else word) is None:
                 break
-            if repeat and int(repeat[1]) > min(wanted - len(values), MAX_CELLS):
+            if repeat and int(repeat[1]) > 3 * MAX_CELLS:
                 raise self.fault(f"{shown(word)} is more numbers than {what} can take")
-            values += [self.number(repeat[2], what)] * int(repeat[1]) if repeat else [self.number(word, what)]
-        return values
-
-
-def _parts(word: str) -> list[str]:
-    if "." not in word or to_number(word) is not None:
-        return [word]
-    parts = [part for signed in _BEFORE_SIGN.split(word) for part in _AFTER_EXPONENT.split(signed)]
-    decimals = len(word.rpartition(".")[2])
-    if word.count(".") > len(parts) and 2 <= decimals <= 9:
-        # With no sign between them, fixed-point numbers are told apart by all having the same decimals.
-        parts = re.findall(rf"[+-]?\d{{1,12}}\.\d{{{decimals}}}", word)
-    sound = "".join(parts) == word and all(to_number(part) is not None for part in parts)
-    return parts if sound else [word]
+            values.append(self.number(repeat[2] if repeat else word, what))
+            times.append(int(repeat[1]) if repeat else 1)
+            size += times[-1]
+        return values, times

@@ -52,7 +52,9 @@ def read_inversion_control(path: Path, decimal: str | None = None) -> InversionC
             f"an inversion control file has 8 settings, but this has {len(entries)}", len(text.lines)
         )
     for entry in entries[8:]:
-        raise text.fault(f"the setting {shown(entry.label or entry.value)} is not supported", entry.line)
+        text.notice(
+            f"{shown(entry.label or entry.value)} follows the 8 settings, and is not read", entry.line
+        )
     if not entries[0].value:
         raise text.fault("the name of the output files is missing", entries[0].line)
 
@@ -106,10 +108,12 @@ def read_forward_control(path: Path, decimal: str | None = None) -> ForwardContr
             continue
         elif "divergence" in label or position <= 6:
             _numbers(text, entry, "a setting of ModEM's divergence correction")
+        elif "air layers" in label and value:
+            cause = f"air layers are 'mirror', 'fixed height' or 'read from file', not {shown(entry.value)}"
+            raise text.fault(cause, entry.line)
         else:
-            raise text.fault(
-                f"the setting {shown(entry.label)}: {shown(entry.value)} is not supported", entry.line
-            )
+            setting = shown(entry.label) + f": {shown(entry.value)}" * bool(entry.value)
+            text.notice(f"{setting} has no meaning here, and is not read", entry.line)
     if not tolerances:
         raise text.fault("this forward control file sets no tolerance", len(text.lines))
     return ForwardControl(min(tolerances), air)
@@ -120,6 +124,8 @@ def _entries(path: Path, decimal: str | None, column: int) -> tuple[TextFile, li
     entries = []
     for number, line in enumerate(text.lines, start=1):
         label, colon, value = line.partition(":")
+        if (own := line.find(" : ", column - 4, column)) > 0:  # The label has a colon too.
+            label, value = line[:own], line[own + 2 :]
         if not colon:
             label, value = (
                 (line, "") if line.lstrip().startswith("#") else (line[: column - 1], line[column - 1 :])

@@ -52,7 +52,7 @@ class Header:
     """What the opening lines of a block say."""
 
     data_type: DataFunctional
-    comment: str = "MT data"
+    comment: str = "Data"
     minus: bool = False
     """Whether time goes as exp(−iωt), so that complex values are conjugated on the way in and out."""
     units: str = "[]"
@@ -120,15 +120,18 @@ class Block:
         kind = self.data_type(text, data_types)
 
         sign = self.entry(text, 1)
-        if not re.search(r"exp|^[+-]1?$|^e\^|omega|ω", sign, re.IGNORECASE):
+        if not re.search(r"exp|^[+-]1?$|^e\^|omega|ω|^plus|i\s*w\s*t", sign, re.IGNORECASE):
             cause = f"expected exp(+i\\omega t) or exp(-i\\omega t), not {shown(sign)}"
             raise text.fault(cause, self.opening[1])
         units = _units(text, self.entry(text, 2), self.opening[2], kind)
 
         self.entry(text, 3)
         angle = _numbers(text, self.opening[3])
-        if len(angle) != 1:
+        # In a header that is short of a line, two numbers here would be the origin.
+        if not angle or (len(angle) > 1 and len(self.opening) < 6):
             raise text.fault("expected one number, the orientation in degrees", self.opening[3])
+        if len(angle) > 1:
+            text.notice("the first number is the orientation, and the rest are not read", self.opening[3])
         # The counts of periods and sites are not needed. If just one line follows the angle, it is those.
         origin = _numbers(text, self.opening[4], whole=text.decimal is None) if len(self.opening) > 5 else []
         origin = origin if len(origin) >= 2 else [0.0, 0.0]
@@ -151,9 +154,14 @@ def read_blocks(text: TextFile) -> list[Block]:
             blocks[-1].opening.append(number)
             comments = []
         elif first in ("#", "!"):
+            text.check_comment(number)
             comments.append(line[1:].strip(_PADDING))
+            if blocks and sum(to_number(word) is not None for word in re.split("[,;\\s]+", line[1:])) >= 8:
+                text.notice("rows that are commented out, as this one is, are not read", number)
         elif not first or (first == "+" and line[1:].lstrip(_PADDING)[:1].isalpha()):
             continue
+        elif blocks and not first.isdigit() and len(line.split()) < 9 and text.is_remark(number):
+            text.notice("lines of text among the data, such as this one, are not read", number)
         elif blocks:
             blocks[-1].rows.append(number)
             if comments:
@@ -224,4 +232,8 @@ def _units(text: TextFile, entry: str, line: int, kind: DataFunctional) -> str:
     for units in fitting:
         if plain(units) in (plain(entry), plain("".join(entry.split()[:1]))):
             return units
+    # ModEM looks for the unit anywhere in the line. Of [nT] and [mV/km]/[nT], only the longer is meant.
+    inside = max((units for units in _UNITS if units in entry), key=len, default=None)
+    if inside in fitting and not re.search(r"[\d/]", entry.replace(inside, "")):
+        return inside
     raise text.fault(f"{shown(entry)} is no unit of {kind.name}; known: {', '.join(fitting)}", line)

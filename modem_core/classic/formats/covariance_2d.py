@@ -31,6 +31,7 @@ their prior value. What follows, in order:
 def read_covariance_2d(path: Path, shape: Sequence[int] | None = None) -> CovarianceFile:
     """Read a file, which must be for a grid of `shape` (1, ny, nz) if that is given."""
     text = TextFile.read(path)
+    text.lenient = True
     text.skip_preamble(16)
     text.infer_decimal()
     ny, nz = text.integers(2, "the size of a 2-D grid").tolist()
@@ -51,8 +52,7 @@ def read_covariance_2d(path: Path, shape: Sequence[int] | None = None) -> Covari
     rules = [text.numbers(3, "an exception").tolist() for _ in range(count)]
 
     masks = text.integers(ny * nz, "the masks", run=ny).reshape(nz, ny).T[None]
-    for line in text.content():
-        raise text.fault(f"more follows the {ny}×{nz} masks that the file announces", line)
+    text.pass_over(f"the {ny}×{nz} masks that the file announces")
     exceptions = [(int(one), int(other), value) for one, other, value in rules]
     return CovarianceFile(masks, smoothing[0], smoothing[0], float(smoothing[1][0]), passes, exceptions)
 

@@ -68,6 +68,7 @@ class CovarianceFile:
 def read_covariance(path: Path, shape: Sequence[int] | None = None) -> CovarianceFile:
     """Read a file, which must be for a grid of `shape` if that is given."""
     text = TextFile.read(path)
+    text.lenient = True
     text.skip_preamble(16)
     text.infer_decimal()
 
@@ -88,12 +89,13 @@ def read_covariance(path: Path, shape: Sequence[int] | None = None) -> Covarianc
     exceptions = [_exception(text) for _ in range(count)]
 
     masks = np.ones((nx, ny, nz), int)
-    while not text.at_end():
+    while not text.at_remark():
         first, last = text.integers(2, "the first and last layer of a block of masks")
         if not 1 <= first <= last <= nz:
             raise text.fault(f"layers {first} to {last} are not a range within 1 to {nz}")
         block = text.integers(nx * ny, f"the masks of layers {first} to {last}", run=ny)
         masks[:, :, first - 1 : last] = block.reshape(nx, ny, 1)[::-1]
+    text.pass_over("the masks")
     return CovarianceFile(masks, along_x, along_y, along_z, passes, exceptions)
 
 

@@ -27,7 +27,7 @@ from modem_core.contracts import Array, DataFormat, DataFunctional, Method, Site
 from modem_core.contracts.model import frozen
 from modem_core.errors import InputError
 from modem_core.files import write_text
-from modem_core.formats.text import Decimal, TextFile, exact, shown
+from modem_core.formats.text import Decimal, Encoding, TextFile, exact, shown
 
 __all__ = ["ModemData"]
 
@@ -40,6 +40,7 @@ class ModemData(DataFormat):
     name = "modem"
 
     decimal: Decimal = None
+    encoding: Encoding = None
     duplicates: Duplicates = "refuse"
     rho_phase: Literal["main", "older", "ln"] | None = Field(
         None, description="which of ModEM's forms of Off_Diagonal_Rho_Phase a file has, if it does not show"
@@ -47,7 +48,7 @@ class ModemData(DataFormat):
     digits: Digits = 9
 
     def read(self, path: Path, method: Method, data_types: Mapping[str, DataFunctional]) -> Survey:
-        text = TextFile.read(path, self.decimal)
+        text = TextFile.read(path, self.decimal, self.encoding)
         sites: dict[Site, int] = {}
         kinds: dict[str, int] = {}
         notes: dict[str, str] = {}
@@ -102,6 +103,7 @@ class ModemData(DataFormat):
         return form
 
     def write(self, path: Path, method: Method, survey: Survey) -> None:
+        require_periods(path, survey)
         present = np.unique(survey.data_type).tolist()
         write_text(path, "".join(self._block(survey, index) for index in present))
 
@@ -186,6 +188,11 @@ def _warn_of_moved_sites(path: Path, sites: Mapping[Site, int]) -> None:
         log.warning(
             "%s: site %s%s has several positions; each row keeps its own", path, shown(moved[0]), more
         )
+
+
+def require_periods(path: Path, survey: Survey) -> None:
+    if not all(0 < (getattr(each, "period", None) or 0) < np.inf for each in survey.transmitters):
+        raise InputError("ModEM's files need a period for every datum, and these data have none", path)
 
 
 def _as_site(survey: Survey, index: int, kind: DataFunctional) -> Any:

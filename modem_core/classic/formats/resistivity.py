@@ -25,10 +25,13 @@ _EXTRAS = "# further properties and notes: "
 
 def read_scale(text: TextFile, words: Sequence[str], others: Collection[str] = ()) -> str:
     """Return LOGE, LOG10 or LINEAR from the words after a grid's size, among which may be `others`."""
-    scales = {_SCALES[word.upper()] for word in words if word.upper() in _SCALES}
-    unknown = [word for word in words if word.upper() not in (*_SCALES, *others)]
-    if len(scales) > 1 or (unknown and not scales):
+    plain = [word.upper().strip("()[]'") for word in words]
+    scales = {_SCALES[word] for word in plain if word in _SCALES}
+    unknown = [] if scales else [word for word in plain if word not in others]
+    if len(scales) > 1 or any("LOG" in word or "LN" in word for word in unknown):
         raise text.fault(f"{shown(' '.join(words))} should be one of LOGE, LOG10 and LINEAR")
+    if unknown:
+        text.notice(f"{shown(unknown[0])} is not LOGE or LOG10, so as in ModEM the values are taken as Ωm")
     return scales.pop() if scales else "LINEAR"
 
 
@@ -49,8 +52,11 @@ class ResistivityFormat(ModelFormat):
 
     def _values(self, text: TextFile, count: int, run: int, scale: str) -> Array:
         """Take resistivities, in rows of `run`, and return conductivities in the file's order."""
-        values = text.numbers(count, "the resistivities", run=run)
+        values, repeats = text.packed(count, "the resistivities", run=run)
         text.check_last_number()
+        return np.repeat(self._conductivities(text, values, scale), repeats)
+
+    def _conductivities(self, text: TextFile, values: Array, scale: str) -> Array:
         if scale == "LINEAR":
             cause = "a resistivity is not positive; logarithms need LOGE or LOG10 in the header"
             text.require(values > 1e-300, cause)

@@ -9,13 +9,14 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from modem_core.classic.formats.blocks import Header
 from modem_core.contracts import Array, DataFunctional, Site
-from modem_core.formats.text import TextFile, exact, shown
+from modem_core.formats.text import TextFile, exact, shown, to_number
 
 __all__ = ["Rows", "azimuths", "column_names", "place", "read_rows"]
 
@@ -44,7 +45,7 @@ def read_rows(text: TextFile, header: Header, lines: Sequence[int], sites: dict[
     receiver, component = [], []
     numbers: list[float] = []
     for line in lines:
-        words = text.words(line)
+        words = text.words(line, name_at=label - 6)
         try:
             index = components[words[label]]
             row = [float(words[0]), *map(float, words[label + 1 : end])]
@@ -58,9 +59,13 @@ def read_rows(text: TextFile, header: Header, lines: Sequence[int], sites: dict[
 
         key = " ".join(words[1:label] + words[end:])
         if key not in seen:
-            seen[key] = sites.setdefault(
-                _site(text, line, header, words[1:label], text.separate(words[end:])), len(sites)
-            )
+            angles = [
+                *takewhile(lambda word: not word[0].isalpha() or to_number(word) is not None, words[end:])
+            ]
+            if len(angles) < len(words[end:]):
+                text.notice("remarks at the end of a row, such as this one, are not read", line)
+            site = _site(text, line, header, words[1:label], text.separate(angles))
+            seen[key] = sites.setdefault(site, len(sites))
         receiver.append(seen[key])
         component.append(index)
         numbers += row
@@ -119,6 +124,7 @@ def _site(text: TextFile, line: int, header: Header, words: list[str], angles: l
     def located(code: str, *columns: str) -> Site:
         pairs = zip(columns, _PLACE, strict=True)
         latitude, longitude, x, y, z = (text.number(word, f"the site's {what}", line) for word, what in pairs)
+        text.check_name(code, line)
         return Site(code, x, y, z, latitude, longitude)
 
     def pair(given: Sequence[float], otherwise: float) -> tuple[float, float]:
@@ -163,7 +169,7 @@ def column_names(kind: DataFunctional) -> str:
 
 def place(site: Site) -> str:
     """The six columns of a site."""
-    code = re.sub(r"[\s,;\"]|^[#!]|^/?$", "_", site.name)
+    code = re.sub(r"[\s,;\"]|^/?$", "_", site.name)
     angles = f"{exact(site.latitude):>8} {exact(site.longitude):>8}"
     return f"{code:>8} {angles} {exact(site.x):>12} {exact(site.y):>12} {exact(site.z):>9}"
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import islice, takewhile
 from pathlib import Path
 
 from modem_core.classic.formats import resistivity
@@ -10,7 +11,7 @@ from modem_core.classic.formats.resistivity import ResistivityFormat
 from modem_core.contracts import Array, Grid, Model
 from modem_core.errors import InputError
 from modem_core.files import write_text
-from modem_core.formats.text import TextFile, exact, first_words, shown
+from modem_core.formats.text import TextFile, exact, first_words, shown, to_number
 from modem_core.grids.tensor import TensorGrid
 
 __all__ = ["WsModel"]
@@ -37,6 +38,7 @@ class WsModel(ResistivityFormat):
 
     def read(self, path: Path, grid: Grid | None = None) -> Model:
         text = TextFile.read(path, self.decimal)
+        text.lenient = True
         comment = _comment(text)
         (nx, ny, nz), scale, names = _header(text)
         dx, dy, dz = (resistivity.read_widths(text, *axis) for axis in ((nx, "x"), (ny, "y"), (nz, "z")))
@@ -93,17 +95,37 @@ def _header(text: TextFile) -> tuple[list[int], str, tuple[str, ...]]:
 
 def _placed(text: TextFile, dx: Array, dy: Array, dz: Array) -> TensorGrid:
     """Take the origin and the rotation, both optional."""
-    if text.at_end():
+    if text.at_remark():
+        text.pass_over("the resistivities; with no origin, the grid is centred")
         return TensorGrid.centred(dx, dy, dz)
-    surplus = "; if these are resistivities, the header lacks VTI or TRIAXIAL, or has the wrong size"
-    try:
-        x, y, z = text.numbers(3, "the origin")
-        rotation = 0.0 if text.at_end() else text.numbers(1, "the rotation")[0]
-    except InputError as error:
-        raise text.fault(error.cause + surplus * error.cause.startswith("expected"), error.line) from error
+    _refuse_further_rows(text, len(dx))
+    x, y, z = text.numbers(3, "the origin")
+    rotation = 0.0 if text.at_remark() else text.numbers(1, "the rotation")[0]
 
     # The CSEM branch may go on with a count n and 2n integers, for its multi-resolution solver.
-    line, rest = text.line, text.numbers(None, "what follows the rotation")
-    if len(rest) and len(rest) != 1 + 2 * rest[0]:
-        raise text.fault(f"{len(rest):,} numbers follow the origin and the rotation{surplus}", line)
+    line = text.line
+    rest = [word for each in islice(text.content(), 100) for word in text.lines[each - 1].split()]
+    if not (rest and all(map(str.isdecimal, rest)) and str((len(rest) - 1) / 2) == f"{rest[0]}.0"):
+        text.line = line
+        text.pass_over("the origin and the rotation")
     return TensorGrid(dx, dy, dz, (x, y, z), float(rotation))
+
+
+def _refuse_further_rows(text: TextFile, nx: int) -> None:
+    """Resistivities beyond those announced must not be taken for the origin."""
+    start, lines, sizes = text.line, [], []
+    for line in islice(text.content(), 5):
+        words = [word.rpartition("*") for word in text.separate(text.words(line))]
+        numbers = takewhile(lambda word: to_number(word[2]) is not None, words)
+        if size := sum(int(times[:18]) if times.isdecimal() else 1 for times, _, _ in numbers):
+            lines.append(line)
+            sizes.append(size)
+    text.line = start
+    first, second, *rest = *sizes, 0, 0
+    wrapped, long = first < 3 and sum(sizes) > 4, first > 3 and (first >= max(nx, 5) or any(rest))
+    if wrapped or long or second > 2:
+        raise text.fault(
+            "more numbers follow than an origin and a rotation; if these are resistivities, the header lacks "
+            "VTI or TRIAXIAL, or has the wrong size",
+            lines[0],
+        )

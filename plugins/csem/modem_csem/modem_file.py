@@ -16,7 +16,7 @@ from modem_core.classic.formats import Duplicates, Header, read_blocks
 from modem_core.contracts import DataFormat, DataFunctional, Datum, Method, Survey
 from modem_core.errors import InputError
 from modem_core.files import write_text
-from modem_core.formats.text import Decimal, TextFile, exact, first_words, shown, to_number
+from modem_core.formats.text import Decimal, Encoding, TextFile, exact, first_words, shown, to_number
 from modem_csem import rows
 from modem_csem.antennas import Sensor, Source
 from modem_csem.functionals import channels_of
@@ -34,6 +34,7 @@ class ModemCsem(DataFormat):
     methods = ("csem",)
 
     decimal: Decimal = None
+    encoding: Encoding = None
     duplicates: Duplicates = "refuse"
     sign: Literal["plus", "minus"] | None = Field(
         None, description="the sign of iωt in the complex values, if the headers state it wrongly"
@@ -42,11 +43,11 @@ class ModemCsem(DataFormat):
     @classmethod
     def recognises(cls, path: Path) -> bool:
         lines = [words for words in first_words(path) if words]
-        data = [words for words in lines if words[0][0] not in ">+" and len(words) >= 15]
-        return any(words[0][0] == ">" for words in lines) and bool(data) and to_number(data[0][0]) is None
+        numbers = ([to_number(word) is not None for word in words[:8]] for words in lines)
+        return any(words[0][0] == ">" for words in lines) and [False, *[True] * 7] in numbers
 
     def read(self, path: Path, method: Method, data_types: Mapping[str, DataFunctional]) -> Survey:
-        text = TextFile.read(path, self.decimal)
+        text = TextFile.read(path, self.decimal, self.encoding)
         data: list[Datum] = []
         notes: dict[str, str] = {}
         for block in read_blocks(text):
@@ -83,7 +84,7 @@ def _ending(kind: DataFunctional) -> list[str]:
 
 
 def _read_row(text: TextFile, header: Header, line: int) -> Datum:
-    kind, words = header.data_type, text.words(line)
+    kind, words = header.data_type, text.words(line, name_at=8)
     ending = _ending(kind)
     if len(words) < 13 + len(ending):
         words = text.separate(words)
@@ -101,6 +102,7 @@ def _read_row(text: TextFile, header: Header, line: int) -> Datum:
 
     x, y, z = (text.number(word, "the receiver's position", line) for word in words[9:12])
     numbers = {name: text.number(word, name, line) for name, word in zip(ending, words[13:], strict=False)}
+    text.check_name(words[8], line)
     sensor = Sensor(words[8], x, y, z, azimuth=numbers.get("azimuth", 0.0), dip=numbers.get("dip", 0.0))
     component = next((name for name in kind.components if words[12].lower() in name.lower()), None)
     if component is None:
@@ -129,7 +131,7 @@ def _row_text(header: Header, datum: Datum) -> str:
         source.kind.title(),
         f"{source.period:.8E}",
         *(f"{exact(number):>10}" for number in geometry),
-        "".join(c if c.isalnum() or c in "_-.+" else "_" for c in site.name) or "_",
+        "".join(c if c.isalnum() or c in "_-.+#!" else "_" for c in site.name) or "_",
         *(f"{exact(number):>10}" for number in (site.x, site.y, site.z)),
         datum.component,
         *(f"{number / header.factor: .8E}" for number in numbers),

@@ -30,6 +30,7 @@ class Mt2dModel(ResistivityFormat):
 
     def read(self, path: Path, grid: Grid | None = None) -> Model:
         text = TextFile.read(path, self.decimal)
+        text.lenient = True
         words = text.next_words("the grid's size", whole=True)
         if not _is_header(words):
             raise text.fault(
@@ -42,11 +43,14 @@ class Mt2dModel(ResistivityFormat):
 
         # A line that means nothing follows. If it was left blank, this is the first row already.
         before, words = text.line, text.next_words("the resistivities")
-        if len(text.separate(words)) > 1 and to_number(text.separate(words)[0]) is not None:
+        is_row = len(text.separate(words)) > 1 and to_number(text.separate(words)[0]) is not None
+        doubtful = is_row and text.line == before + 1
+        if is_row:
             text.line = before
         values = self._values(text, ny * nz, ny, scale)
-        for line in text.content():
-            raise text.fault(f"more follows the {ny}×{nz} resistivities that the first line announces", line)
+        if doubtful and not text.at_remark():
+            raise text.fault("a line with a single 0 must follow the layers' thicknesses", before + 1)
+        text.pass_over(f"the {ny}×{nz} resistivities that the first line announces")
 
         properties = {"conductivity": values.reshape(nz, ny).T[None]}
         model = Model(TensorGrid(np.ones(1), dy, dz), properties, {"scale": scale})

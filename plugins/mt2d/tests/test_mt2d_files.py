@@ -41,7 +41,7 @@ def test_rows_run_from_the_top_and_y_from_the_left_edge(tmp_path, text):
     ("text", "message"),
     [
         (TEXT[:-4], "line 6: the file ends early, after 5 of the 6"),
-        (TEXT + "1 1 1\n", "line 7: more follows"),
+        (TEXT.replace("\n0\n", "\n1 1 1\n"), "line 4: a line with a single 0 must follow"),
         (TEXT.replace("3 2", "3 2 4 0 LOGE"), "line 1: a 2-D model begins"),
         (TEXT.replace("3 2", "3000000 2000000"), "line 1: .* beyond the limit"),
         (TEXT.replace("5 8", "5 -8"), "line 6: a resistivity is not positive"),
@@ -50,6 +50,12 @@ def test_rows_run_from_the_top_and_y_from_the_left_edge(tmp_path, text):
 def test_faulty_models(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+def test_what_modem_passes_over_gets_a_notice(tmp_path, caplog):
+    model = read(tmp_path, TEXT.replace("10 20", "10 20 40") + "1 1 1\n")
+    assert np.array_equal(model.vector, read(tmp_path, TEXT).vector)
+    assert "line 3: this line has 1 more" in caplog.text and "line 7: from here on" in caplog.text
 
 
 def test_what_modems_file_has_no_place_for_survives(tmp_path):

@@ -68,8 +68,10 @@ def test_air_layers_and_tolerance_of_the_forward_control(method, parameters, lay
         CONTROL + "Optional EM solution file name for nested BC  : absent.esoln\n",
         CONTROL.replace(":", " "),
         "Solver QMR|BICG : QMR\n" + "".join(CONTROL.splitlines(keepends=True)[::-1]),
+        CONTROL.replace("Misfit tolerance for EM f", "Misfit tolerance: the EM f").replace("  : 1e", " : 1e"),
+        CONTROL + NOT_NESTED + "Compute 1D solution using : EM1D\n\nas in May\n",
     ],
-    ids=["short", "a bare #", "an absent nested file", "columns only", "by labels"],
+    ids=["short", "a bare #", "an absent nested file", "columns only", "by labels", "two colons", "remarks"],
 )
 def test_forms_of_the_forward_control(text):
     Path("control").write_text(text)
@@ -81,10 +83,7 @@ def test_forms_of_the_forward_control(text):
     [
         (NOT_NESTED[1:], "line 7: nested boundary values are not supported"),
         (NOT_NESTED + "Air layers : mirror\nParameters : 10\n", "line 9: .* must come their growth"),
-        (
-            NOT_NESTED + "Compute 1D solution using : EM1D\n",
-            "line 8: the setting 'Compute 1D .* not supported",
-        ),
+        (NOT_NESTED + "Air layers : fixed\n", "line 8: air layers are 'mirror', "),
     ],
 )
 def test_settings_that_are_refused(more, message):
