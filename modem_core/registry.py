@@ -37,9 +37,6 @@ HOOKS: dict[type[Component], str] = {
 
 KINDS = {base: _kind(base) for base in HOOKS}
 
-# So that a run file which needs a missing package can say which.
-_OUR_METHODS = {name: f"modem-{name.replace('_', '-')}" for name in ("mt2d", "mt3d", "csem", "global_sph")}
-
 
 class Entry(NamedTuple):
     component: Any
@@ -58,6 +55,7 @@ class Registry:
     def __init__(self) -> None:
         self._entries: dict[type, dict[str, list[Entry]]] = {base: defaultdict(list) for base in HOOKS}
         self._failures: list[str] = []
+        self._contracts: dict[type, int] = {}
 
     def add(self, plugin: object, package: str) -> None:
         """Take the components of a plugin module, or note why not."""
@@ -68,6 +66,12 @@ class Registry:
             return
         for base, component in supplied:
             self._entries[base][component.name].append(Entry(component, package))
+            self._contracts[component] = plugin.CONTRACT  # type: ignore[attr-defined]
+
+    def contract_of(self, base: type, name: str) -> int | None:
+        """The version of the contract that a component was written for, if it is installed."""
+        entry = self.entries(base).get(name)
+        return self._contracts[entry.component] if entry else None
 
     def discover(self) -> None:
         """Add the plugins of all installed packages."""
@@ -111,10 +115,9 @@ class Registry:
         if found:
             return found[0].component
         kind, names = KINDS[base], list(self.entries(base))
-        if kind == "method" and name in _OUR_METHODS:
-            cause = f"the method '{name}' is not available: install the package {_OUR_METHODS[name]}"
-        else:
-            cause = f"unknown {kind} '{name}'{suggest(name, names)}"
+        cause = f"unknown {kind} '{name}'{suggest(name, names)}"
+        if kind == "method":
+            cause += f"; you may need to install the package modem-{name.replace('_', '-')}"
         raise InputError("; ".join([cause, f"installed: {', '.join(names) or 'none'}", *self._failures]))
 
     def data_types(self, method: str) -> dict[str, DataFunctional]:

@@ -5,6 +5,7 @@
 A name that is there already takes its new signature, if every old call still fits. Nothing is ever removed.
 """
 
+import ast
 import dataclasses
 import inspect
 import json
@@ -25,7 +26,9 @@ from modem_core.posterior.bounds import Bounds, Extreme
 from modem_core.registry import HOOKS, KINDS, installed
 
 RECORD = Path(__file__).with_suffix(".json")
-REFERENCE = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "make_reference.py"))
+ROOT = Path(__file__).parents[1]
+CLIENTS = sorted(path for folder in ("plugins", "examples") for path in ROOT.glob(f"{folder}/*/modem_*"))
+REFERENCE = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
 MODULES = [
     "modem_core",
     *(
@@ -34,6 +37,7 @@ MODULES = [
             "classic.commands",
             "classic.formats",
             "contracts",
+            "covariances",
             "errors",
             "files",
             "formats.table",
@@ -41,6 +45,7 @@ MODULES = [
             "geography",
             "grids",
             "hookspecs",
+            "mappings",
             "maps",
             "numerics",
             "numerics.advice",
@@ -194,6 +199,24 @@ def keeps(old, new):
         and all(word in after or f"{word}=" in after for word in before if word != "*")
         and all(word in before or word[-1] == "=" or word[0] == "*" for word in after)
     )
+
+
+def used_by(package):
+    """The names that a package takes from our other ones, by import or as attributes of an imported module."""
+    for path in sorted(package.rglob("*.py")):
+        nodes, modules = list(ast.walk(ast.parse(path.read_text(encoding="utf-8")))), {}
+        for node in nodes:
+            for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+                name = ".".join(filter(None, [getattr(node, "module", None), alias.name]))
+                if not name.startswith("modem_") or name.partition(".")[0] == package.name:
+                    continue
+                if name in MODULES:
+                    modules[alias.asname or alias.name] = name
+                else:
+                    yield name
+        for node in nodes:
+            if isinstance(node, ast.Attribute) and ast.unparse(node.value) in modules:
+                yield f"{modules[ast.unparse(node.value)]}.{node.attr}"
 
 
 def unrecorded(record):

@@ -1,6 +1,7 @@
 """The values and base classes that plugins and the core exchange."""
 
 from modem_core.contracts.component import Component, InputPath, Options
+from modem_core.contracts.curves import Curve, DataAxis, Measurements
 from modem_core.contracts.equations import (
     Coupling,
     Divisible,
@@ -10,15 +11,18 @@ from modem_core.contracts.equations import (
     Solution,
     Solver,
     System,
+    WeightedSum,
 )
 from modem_core.contracts.method import DataFormat, Method
 from modem_core.contracts.model import (
     AIR_CONDUCTIVITY,
     AIR_LIMIT,
+    CellGeometry,
     Grid,
     GridMaker,
     Model,
     ModelFormat,
+    Unstructured,
     frozen,
 )
 from modem_core.contracts.output import Command, Example, Export, Observer, Progress
@@ -35,11 +39,14 @@ __all__ = [
     "AIR_LIMIT",
     "Array",
     "Axis",
+    "CellGeometry",
     "Command",
     "Component",
     "Coupling",
     "Covariance",
     "CovarianceRoot",
+    "Curve",
+    "DataAxis",
     "DataFormat",
     "DataFunctional",
     "Datum",
@@ -55,6 +62,7 @@ __all__ = [
     "Inverse",
     "Job",
     "Mappable",
+    "Measurements",
     "Method",
     "Model",
     "ModelFormat",
@@ -84,6 +92,8 @@ __all__ = [
     "Task",
     "Team",
     "Transmitter",
+    "Unstructured",
+    "WeightedSum",
     "Worker",
     "frozen",
 ]

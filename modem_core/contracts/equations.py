@@ -55,6 +55,23 @@ class Coupling:
 
 
 @dataclass(frozen=True, eq=False)
+class WeightedSum:
+    """n samples, each Σ weight × Λ e over some terms: the frequencies of a time gate, or wavenumbers.
+
+    All four broadcast to (terms, n). The terms may come from any of the method's systems, so their solves
+    spread over the workers.
+    """
+
+    weights: Array
+    """Real or complex."""
+    systems: Array | int
+    """Places in the list that `discretise` returns."""
+    sources: Array | int
+    rows: Array | int
+    """Of each system's own Λ."""
+
+
+@dataclass(frozen=True, eq=False)
 class Reading:
     """What the data functionals are given at n pairs of transmitter and receiver.
 
@@ -64,8 +81,8 @@ class Reading:
     transmitter: Array | int
     """Indices into the survey's dictionary; likewise `receiver`."""
     receiver: Array
-    samples: Mapping[str, tuple[Array | int, Array]]
-    """Complex values of Λ e by name, each as (sources, rows of Λ)."""
+    samples: Mapping[str, tuple[Array | int, Array] | WeightedSum]
+    """Complex values of Λ e by name, each as (sources, rows of Λ) of the reading's own system, or as a sum."""
     properties: Mapping[str, Any] = field(default_factory=dict)
     """Real values K p by name, each as indices into `Model.vector` or as a sparse K. They make Q ≠ 0."""
     fields: Callable[[dict[str, Any]], Any] = dict
@@ -92,6 +109,7 @@ class System:
     sampling: Any
     """Λ, sparse: one column per unknown."""
     readings: Sequence[Reading]
+    """A reading of nothing but sums may stand in any one of the systems that it draws on."""
     guess: Callable[[Operator, slice], Array] | None = None
     """Returns a starting field for an iterative solver, when no earlier field is at hand."""
     structure: Any = None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from modem_core.contracts.component import Component
 from modem_core.contracts.equations import System
@@ -16,13 +16,12 @@ from modem_core.contracts.survey import DataFunctional, Receiver, Survey, Transm
 class Method(Component):
     """States the forward problem of one kind of survey. Its options are keys of the `[[survey]]` table."""
 
-    transmitter_type: ClassVar[type[Transmitter]] = Transmitter
+    transmitter_type: ClassVar[type[Any]] = Transmitter
     """The frozen dataclass of its transmitters, by which they are stored; likewise `receiver_type`."""
     receiver_type: ClassVar[type[Receiver]] = Receiver
 
     properties: ClassVar[tuple[str, ...] | None] = None
-    """The arrays of a model that it reads. A run is refused if its model has one that no method reads.
-    None leaves them unchecked."""
+    """The arrays of a model that it reads, so that no other is ignored in silence. None leaves them unchecked."""
 
     default_solver: ClassVar[str] = "direct"
     default_covariance: ClassVar[str] = "recursive"

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -58,6 +58,25 @@ class Grid(ABC):
             return False
         theirs = other.arrays()
         return all(np.allclose(mine, theirs[key], 1e-3, 1e-3) for key, mine in self.arrays().items())
+
+
+class CellGeometry(NamedTuple):
+    """Where the cells of a grid lie, in the order of a flattened array of them. x north, y east, z down, in m."""
+
+    centres: Array
+    """(cells, 3)"""
+    neighbours: Array
+    """(pairs, 2): the cells that share a face or a part of one, each pair once."""
+    corners: Array | None = None
+    """(cells, 4, 3) for tetrahedra or (cells, 8, 3) for hexahedra, in VTK's order. Without them VTK gets points."""
+
+
+@runtime_checkable
+class Unstructured(Protocol):
+    """A `Grid` whose cells are a plain list, such as an octree or a tetrahedral mesh."""
+
+    def cell_geometry(self) -> CellGeometry:
+        """What covariances, figures and exports need, besides `volumes`."""
 
 
 class GridMaker(Component):
@@ -142,9 +161,19 @@ class FileFormat(Component):
         """Whether the content marks the file as this format. Otherwise the method's usual format is taken."""
         return False
 
+    @classmethod
+    def holds(cls, content: Any) -> bool:
+        """Whether it can write this model or survey. If not, a run writes that result as HDF5."""
+        return True
+
 
 class ModelFormat(FileFormat):
     """Reads and writes models."""
+
+    @classmethod
+    def prefers(cls, model: Model) -> bool:
+        """Whether `modem convert` should write this model in this format, if no method is named."""
+        return False
 
     @abstractmethod
     def read(self, path: Path, grid: Grid | None = None) -> Model:

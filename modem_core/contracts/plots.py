@@ -42,6 +42,10 @@ class Scene:
     def fits_of(self, *methods: str) -> list[Fit]:
         return [fit for fit in self.fits if fit.method in methods]
 
+    def labelled_fits(self) -> list[tuple[str, Fit]]:
+        """Each survey with a label for its figures, which is empty if there is only one."""
+        return [(f"survey{number}" * (len(self.fits) > 1), fit) for number, fit in enumerate(self.fits, 1)]
+
 
 class Plot(Component):
     """A kind of figure, for `modem plot`. Import matplotlib only inside `draw`."""

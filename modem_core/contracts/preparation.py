@@ -25,7 +25,7 @@ class FieldReader(Component):
 
     @abstractmethod
     def read(self, path: Path, tell: Callable[[str], None]) -> Sequence[Any]:
-        """Return the file's records, such as one `modem_mt.Sounding` per site, or raise `InputError`.
+        """Return the file's records, such as one sounding per site, or raise `InputError`.
 
         `tell` takes a sentence about anything that was assumed or left out.
         """

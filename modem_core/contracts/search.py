@@ -78,7 +78,7 @@ class Objective(Protocol):
 
     @property
     def parts(self) -> Sequence[Array]:
-        """The indices of the data of each group of transmitters that share an operator."""
+        """The indices of the data of each group of transmitters that share an operator, or a sum of them."""
 
     def at(self, x: Array, slack: float = 1.0) -> Point:
         """Solve the forward problem, unless x is the latest point. Products at earlier points solve again."""

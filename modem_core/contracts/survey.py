@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from modem_core.contracts.component import Component
+from modem_core.contracts.curves import Curve, DataAxis, Measurements
 from modem_core.contracts.model import frozen
 from modem_core.errors import InputError
 from modem_core.jet import Array
@@ -18,7 +19,10 @@ from modem_core.jet import Array
 
 @dataclass(frozen=True)
 class Transmitter:
-    """A source at one period, in seconds. A method whose sources have a geometry extends this."""
+    """A source at one period, in seconds. A method whose sources have a geometry extends this.
+
+    One whose sources have no period, as in the time domain, uses any frozen dataclass in its place.
+    """
 
     period: float
 
@@ -67,6 +71,8 @@ class DataFunctional(Component):
     """Components that are held as log10 of a magnitude."""
     needs_reference: ClassVar[bool] = False
     """Whether each datum involves a second site."""
+    axis: ClassVar[DataAxis | None] = None
+    """What its curves run along. By default the offset if transmitters have a place, and otherwise the period."""
 
     @abstractmethod
     def evaluate(self, fields: Any) -> Sequence[Any]:
@@ -75,11 +81,35 @@ class DataFunctional(Component):
         The core differentiates this by calling it with stand-ins for the arrays in `fields`.
         """
 
+    def curves(self, data: Measurements) -> Sequence[Curve]:
+        """Return what figures show of one component. It is called for observed and for predicted data.
+
+        By default, complex data with a unit are amplitude and phase, and others are shown as they are.
+        """
+        quantity, unit = self.name.replace("_", " "), self.unit.replace("[", "").replace("]", "")
+        if data.component in self.angles:
+            return [Curve.phase(data.component, data.values, data.errors)]
+        if data.component in self.logarithms:
+            return [Curve.of_logarithms(data.component, unit, data)]
+        if not self.is_complex:
+            return [Curve(quantity, unit, data.component, data.values, data.errors)]
+        if not unit:
+            return Curve.parts(quantity, unit, data)
+        size = np.abs(data.values)
+        return [
+            Curve("Amplitude", unit, data.component, size, data.errors, logarithmic=True),
+            Curve.phase(data.component, np.angle(data.values), data.errors / size),
+        ]
+
+    def columns(self, datum: Datum) -> Mapping[str, float]:
+        """Return further columns for a table of data, such as the apparent resistivity."""
+        return {}
+
 
 class Datum(NamedTuple):
     """One row of a data file."""
 
-    transmitter: Transmitter
+    transmitter: Any
     data_type: DataFunctional
     receiver: Receiver
     component: str
@@ -117,7 +147,7 @@ class Survey:
         cls, data: Iterable[Datum], path: Path | None = None, notes: Mapping[str, str] | None = None
     ) -> Survey:
         """Gather data. Each dictionary is in order of first appearance."""
-        transmitters: dict[Transmitter, int] = {}
+        transmitters: dict[Any, int] = {}
         receivers: dict[Receiver, int] = {}
         types: dict[str, tuple[int, DataFunctional]] = {}
         indices, numbers = [], []
@@ -170,6 +200,26 @@ class Survey:
             name = kind.components[component]
             yield Datum(self.transmitters[tx], kind, self.receivers[rx], name, value, error, line)
 
+    def measurements(self) -> Iterator[tuple[DataFunctional, Array, Measurements]]:
+        """Yield each component that has data: its data type, the first entry of each datum, and the data."""
+        for index, kind in enumerate(self.data_types):
+            of_kind = (self.data_type == index) & ~self.imaginary
+            for number, name in enumerate(kind.components):
+                if (at := np.flatnonzero(of_kind & (self.component == number))).size:
+                    values = (
+                        self.values[at] + 1j * self.values[at + 1] if kind.is_complex else self.values[at]
+                    )
+                    transmitters = [self.transmitters[each] for each in self.transmitter[at]]
+                    receivers = [self.receivers[each] for each in self.receiver[at]]
+                    yield kind, at, Measurements(name, values, self.errors[at], transmitters, receivers)
+
+    def along(self, name: str) -> Array:
+        """For each entry, a number of its transmitter or else of its receiver, such as `period`; NaN if none."""
+        for things, index in (self.transmitters, self.transmitter), (self.receivers, self.receiver):
+            if any(hasattr(each, name) for each in things):
+                return np.array([getattr(each, name, np.nan) for each in things], float)[index]
+        return np.full(len(self), np.nan)
+
     def with_values(self, values: Array, errors: Array | None = None) -> Survey:
         """Return the same survey with other numbers."""
         return replace(self, values=frozen(values), errors=self.errors if errors is None else frozen(errors))
@@ -188,11 +238,14 @@ class Survey:
         return float(np.sqrt(np.mean((self.residuals(predicted) / self.errors) ** 2)))
 
     def fault(self, entry: int, cause: str) -> InputError:
-        """Return the error for one entry, naming its file, line, site, component and period."""
+        """Return the error for one entry, naming its file, line, site, component and period or the like."""
         site = self.receivers[self.receiver[entry]].name
-        component = self.data_types[self.data_type[entry]].components[self.component[entry]]
-        period = self.transmitters[self.transmitter[entry]].period
-        where = f"site {site}, {component} at {period:g} s"
+        kind = self.data_types[self.data_type[entry]]
+        where = f"site {site}, {kind.components[self.component[entry]]}"
+        for axis in filter(None, [kind.axis, DataAxis("period", "s")]):
+            if np.isfinite(place := self.along(axis.name)[entry]):
+                where += f" at {place:g} {axis.unit}".rstrip()
+                break
         return InputError(f"{where}: {cause}", self.path, int(self.lines[entry]) or None)
 
     def receiver_fault(self, receiver: int, cause: str) -> InputError:

@@ -2,6 +2,7 @@
 
 The penalty is ‖W δm‖² with W = 1 − ℓ² ∇², so C^½ = W⁻¹. The 1 gives a uniform change a cost. Differences
 count cells, not metres. W is a sum of one small matrix per axis, whose eigenvectors invert it exactly.
+On an unstructured grid, differences are between the neighbours that it names, and W is factorised.
 """
 
 from functools import reduce
@@ -9,8 +10,10 @@ from functools import reduce
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from modem_core.contracts import Array, Covariance, CovarianceRoot, InputPath, Model
+from modem_core.contracts import Array, Covariance, CovarianceRoot, InputPath, Model, Unstructured
 from modem_core.covariances.cells import in_cells, regions, wraps
+from modem_core.covariances.diffusion import diffusion_root, link_matrix, steps_between
+from modem_core.grids.coordinates import require_rows
 from modem_core.maps import Separable
 
 
@@ -29,6 +32,12 @@ class Laplacian(Covariance):
 
     def root(self, parameters: Model, prior: Model) -> CovarianceRoot:
         grid, free = parameters.grid, ~regions(self.file, parameters, prior)[1]
+        if isinstance(grid, Unstructured):
+            here, beyond, steps = steps_between(grid.cell_geometry())
+            upright, ones = steps[:, 2] ** 2 / np.sum(steps**2, axis=1), np.ones(free.size)
+            matrix = link_matrix(self.cells**2 * (1 + (self.vertical**2 - 1) * upright), here, beyond, ones)
+            return in_cells(parameters, diffusion_root([matrix], 1, ones, 1.0 * free.ravel()))
+        require_rows(grid, f"the covariance '{self.name}'")
         lengths = [self.cells] * (len(grid.shape) - 1) + [self.cells * self.vertical]
         modes = [
             np.linalg.eigh(length**2 * _second_difference(count, wraps(grid, axis)))

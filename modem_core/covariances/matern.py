@@ -4,19 +4,29 @@
 
 V^(−½) makes white noise on cells of any size, and N gives unit variance. Along each axis a the correlation is
 Matérn's with ν = 2n − ½. Finite volumes carry no flux from one region to another. Taking the axes in turn
-keeps the cost linear in the number of cells.
+keeps the cost linear in the number of cells. An unstructured grid has no axes to take in turn: it gets n + 1
+steps in all d directions at once, and ν = 2n + 2 − d/2.
 """
 
 from math import gamma, pi, sqrt
 from typing import Any
 
 import numpy as np
-import scipy
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from modem_core.contracts import Array, Covariance, CovarianceRoot, Grid, InputPath, Model
+from modem_core.contracts import (
+    Array,
+    CellGeometry,
+    Covariance,
+    CovarianceRoot,
+    Grid,
+    InputPath,
+    Model,
+    Unstructured,
+)
 from modem_core.contracts.plots import Mappable
 from modem_core.covariances.cells import in_cells, regions, wraps
+from modem_core.covariances.diffusion import diffusion_root, link_matrix, steps_between
 from modem_core.errors import InputError
 from modem_core.grids.tensor import TensorGrid
 
@@ -40,6 +50,9 @@ class Matern(Covariance):
     def root(self, parameters: Model, prior: Model) -> CovarianceRoot:
         grid, n = parameters.grid, self.steps
         masks, frozen = regions(self.file, parameters, prior)
+        if isinstance(grid, Unstructured):
+            flat = (each.ravel() for each in (grid.volumes, masks, frozen))
+            return in_cells(parameters, self._unstructured(grid.cell_geometry(), *flat))
         widths = [np.broadcast_to(each, grid.shape) for each in _widths(grid)]
         axes = [axis for axis, count in enumerate(grid.shape) if count > 1]
         volumes = np.prod([np.ones(grid.shape), *(widths[axis] for axis in axes)], axis=0)
@@ -52,8 +65,32 @@ class Matern(Covariance):
             reach = (length + self.growth * depths) / sqrt(4 * n - 1)
             scale = scale * np.sqrt(2 * sqrt(pi) * gamma(2 * n) / gamma(2 * n - 0.5) * reach)
             matrices.append(_diffusion(axis, wraps(grid, axis), volumes, widths[axis], reach, masks, frozen))
-        smoother = _Smoother(matrices, n, volumes.ravel(), scale.ravel())
-        return in_cells(parameters, CovarianceRoot(smoother.smooth, smoother.transpose, smoother.roughen))
+        return in_cells(parameters, diffusion_root(matrices, n, volumes.ravel(), scale.ravel()))
+
+    def _unstructured(
+        self, geometry: CellGeometry, volumes: Array, masks: Array, frozen: Array
+    ) -> CovarianceRoot:
+        """All directions at once, in which one step fewer would leave the model as rough as noise allows."""
+        centres, n = geometry.centres, self.steps + 1
+        axes = np.flatnonzero(np.ptp(centres, axis=0) > 1e-9 * np.ptp(centres))
+        d, below = len(axes), centres[:, 2] - centres[:, 2].min()
+        lengths = np.array([self.length, self.length, self.vertical_length or self.length])[axes]
+        reach = (lengths + self.growth * below[:, None]) / sqrt(4 * n - d)
+        if d < 3:  # A section's cells are prisms, and only their share of the plane counts.
+            extent = np.ptp(centres if geometry.corners is None else geometry.corners.reshape(-1, 3), axis=0)
+            volumes = volumes / volumes.sum() * extent[axes].prod()
+
+        # Faces' areas are not known. With 2 d V / (neighbours × distance²) for each link, the fluxes of a cell
+        # add up to the Laplacian of a quadratic, and among boxes they are exactly those of finite volumes.
+        here, beyond, steps = steps_between(geometry)
+        counts = np.bincount(np.r_[here, beyond], minlength=len(volumes))
+        shares = 2 * d * volumes / np.maximum(counts, np.percentile(counts, 75))
+        distances = np.sum((2 * steps[:, axes] / (reach[here] + reach[beyond])) ** 2, axis=1)
+        weights = np.sqrt(shares[here] * shares[beyond]) / distances
+        weights *= (masks[here] == masks[beyond]) & ~frozen[here] & ~frozen[beyond]
+        variance = gamma(2 * n - d / 2) / gamma(2 * n) / (4 * pi) ** (d / 2) / reach.prod(axis=1)
+        scale = self.deviation * ~frozen / np.sqrt(variance)
+        return diffusion_root([link_matrix(weights, here, beyond, volumes)], n, volumes, scale)
 
 
 def _widths(grid: Grid) -> list[Array]:
@@ -80,33 +117,4 @@ def _diffusion(
     resistance = (widths**2 / (2 * volumes * reach**2)).ravel()
     joined = (masks.flat[here] == masks.flat[beyond]) & ~frozen.flat[here] & ~frozen.flat[beyond]
     here, beyond = here[joined], beyond[joined]
-    links = scipy.sparse.csc_array(
-        (1 / (resistance[here] + resistance[beyond]), (here, beyond)), (cells.size,) * 2
-    )
-    links = links + links.T
-    return scipy.sparse.csc_array(scipy.sparse.diags_array(volumes.ravel() + links.sum(axis=1)) - links)
-
-
-class _Smoother:
-    def __init__(self, matrices: list[Any], steps: int, volumes: Array, scale: Array) -> None:
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "relax": 1, "panel_size": 1}
-        self.factors = [scipy.sparse.linalg.splu(matrix, **options) for matrix in matrices] * steps
-        self.matrices, self.volumes, self.scale = matrices * steps, volumes, scale
-
-    def smooth(self, cells: Array) -> Array:
-        values = cells.ravel() / np.sqrt(self.volumes)
-        for factors in self.factors:
-            values = factors.solve(self.volumes * values)
-        return self.scale * values
-
-    def transpose(self, cells: Array) -> Array:
-        values = self.scale * cells.ravel()
-        for factors in reversed(self.factors):
-            values = self.volumes * factors.solve(values)
-        return values / np.sqrt(self.volumes)
-
-    def roughen(self, cells: Array) -> Array:
-        values = np.divide(cells.ravel(), self.scale, out=np.zeros(cells.size), where=self.scale > 0)
-        for matrix in reversed(self.matrices):
-            values = matrix @ values / self.volumes
-        return values * np.sqrt(self.volumes)
+    return link_matrix(1 / (resistance[here] + resistance[beyond]), here, beyond, volumes.ravel())

@@ -14,6 +14,7 @@ from modem_core.classic.formats.covariance_file import CovarianceFile, read_cova
 from modem_core.contracts import Array, Covariance, CovarianceRoot, InputPath, Model
 from modem_core.covariances.cells import air_cells, in_cells
 from modem_core.errors import InputError
+from modem_core.grids.coordinates import require_rows
 
 
 class Recursive(Covariance):
@@ -35,6 +36,7 @@ class Recursive(Covariance):
 
     def root(self, parameters: Model, prior: Model) -> CovarianceRoot:
         shape = parameters.grid.shape
+        require_rows(parameters.grid, f"the covariance '{self.name}'")
         if len(shape) != 3:
             raise InputError(f"the recursive covariance needs a grid with three axes, not {len(shape)}")
         if self.file:

@@ -65,7 +65,7 @@ def factorise(responses: Responses, derivative: Any) -> list[Factors]:
     """Return the factors of each system, from ∂d/∂z."""
     derivative, found = derivative.tocsr(), []
     for system, entries, (start, stop) in zip(
-        responses.systems, responses.parts, pairwise(responses.sample_starts), strict=True
+        responses.systems, responses.entries, pairwise(responses.sample_starts), strict=True
     ):
         real = derivative[entries][:, start:stop]
         receiver = _receivers(real, system.sampling.shape[0])
@@ -96,7 +96,8 @@ def _factors(system: System, entries: Array, receiver: Array, weights: Any) -> F
     # Samples differ in units, and so do data. Measure each weight by the right-hand side that it makes.
     lengths = scipy.sparse.linalg.norm(system.sampling, axis=1)
     values = weights.data * lengths[row]
-    datum, source, row, values = (each[values != 0] for each in (weights.row, source, row, values))
+    kept = np.abs(values) > 1e-290  # Dividing by a smaller size would overflow.
+    datum, source, row, values = (each[kept] for each in (weights.row, source, row, values))
     sizes = np.zeros(len(entries))
     np.maximum.at(sizes, datum, np.abs(values))
 

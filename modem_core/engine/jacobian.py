@@ -118,6 +118,27 @@ class Jacobian:
 
     def blocks(self) -> Iterator[tuple[Array, Array]]:
         """Yield all rows, as (their indices, a dense block), without ever holding many of them."""
+        for entries, rows in self._summed(self._system_rows()):
+            local = self._local[entries].tocoo()
+            np.add.at(rows, (local.row, local.col), local.data)
+            yield entries, self.slope[entries, None] * np.array([self.mapping.pull(row) for row in rows])
+
+    def _summed(self, shares: Iterator[tuple[Array, Array]]) -> Iterator[tuple[Array, Array]]:
+        """Hold back the row of a datum that draws on several systems, until all their shares are in."""
+        awaited = np.bincount(np.concatenate(self.simulation.responses.entries))
+        held: dict[int, Array] = {}
+        for entries, rows in shares:
+            awaited[entries] -= 1
+            for entry, row in zip(entries.tolist(), rows, strict=True):
+                if entry in held:
+                    row += held.pop(entry)
+                if awaited[entry]:
+                    held[entry] = row.copy()
+            if (whole := awaited[entries] == 0).any():
+                yield (entries, rows) if whole.all() else (entries[whole], rows[whole])
+
+    def _system_rows(self) -> Iterator[tuple[Array, Array]]:
+        """Yield each system's rows of L S⁻¹ P, in blocks."""
         simulation, n_properties = self.simulation, self.simulation.prior.size
         self._share_fluxes()
         queues = [
@@ -130,11 +151,7 @@ class Jacobian:
             for start in range(0, len(waiting), width):
                 own = dict(waiting[start : start + width])
                 replies = list(simulation.sweep(receiver_jobs.rows, (self.slack, n_properties), own))
-                for part, rows in zip(own.values(), replies, strict=True):
-                    local = self._local[part.entries].tocoo()
-                    np.add.at(rows, (local.row, local.col), local.data)
-                    pulled = np.array([self.mapping.pull(row) for row in rows])
-                    yield part.entries, self.slope[part.entries, None] * pulled
+                yield from zip((part.entries for part in own.values()), replies, strict=True)
         simulation.drop_stored()
 
     @cached_property

@@ -1,19 +1,20 @@
 """The data as a function of the sampled fields, d = γ(z), and its derivatives: L and Q in one sparse matrix.
 
 z is real. It holds the samples Λ e of every system, each as a real and an imaginary part, and then the
-properties K p that readings ask for.
+properties K p that readings ask for. Weighted sums of samples, W z, are formed here and follow z.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 
-from modem_core.contracts import Array, DataFunctional, Model, Reading, Survey, System
+from modem_core.contracts import Array, DataFunctional, Model, Reading, Survey, System, WeightedSum
 from modem_core.engine.dataset import Dataset
 from modem_core.errors import ModemError
 from modem_core.jet import Jet, variables
@@ -29,14 +30,17 @@ class _Pick:
     pairs: Array
 
 
+Picks = list[tuple[DataFunctional, list[_Pick]]]
+
+
 @dataclass(frozen=True)
-class _Group:
+class _Formula:
     """A reading, tied to its places in z and in the data vector."""
 
     reading: Reading
     columns: Array
-    """(real variables, pairs): where each lies in z."""
-    picks: list[tuple[DataFunctional, list[_Pick]]]
+    """(real variables, pairs): where each lies in z, or beyond it in W z."""
+    picks: Picks
 
     def outputs(self, z: Array, order: int) -> Iterator[tuple[_Pick, Any]]:
         """Yield each real output over all pairs: an array, or with `order` 1 or 2 a jet."""
@@ -66,70 +70,138 @@ class Responses:
         self.sample_starts = np.cumsum([0] + [2 * s.n_sources * s.sampling.shape[0] for s in self.systems])
         """Where each system's samples begin in z, and where the last end."""
         self.data_starts = np.cumsum([0] + [len(dataset.survey) for dataset in datasets])
-        self.parts: list[Array] = []
-        """The entries of the data vector that each system predicts."""
-        self._groups: list[_Group] = []
-        self.size = int(self.sample_starts[-1])
+        self.size = int(self.sample_starts[-1]) + sum(
+            len(reading.properties) * len(reading.receiver)
+            for each in self.systems
+            for reading in each.readings
+        )
         """The length of z."""
+        self._formulas: list[_Formula] = []
+        self._local = [scipy.sparse.csr_array((0, prior.size))]
+        self._sums = [scipy.sparse.csr_array((0, self.size))]
+        self._next_property, self._next_sum = int(self.sample_starts[-1]), self.size
+        self._served: list[list[Array]] = [[np.empty(0, int)] for _ in self.systems]
 
-        selectors = [scipy.sparse.csr_array((0, prior.size))]
+        first = 0
         for dataset, (systems, transfer), start in zip(datasets, discretised, self.data_starts, strict=False):
             transfer = scipy.sparse.eye_array(prior.size, format="csr") if transfer is None else transfer
-            first = len(self.parts)
-            for system in systems:
-                self._add(system, dataset.survey, start)
-                selectors += [
-                    at @ transfer if scipy.sparse.issparse(at) else transfer[at]
-                    for reading in system.readings
-                    for at in reading.properties.values()
-                ]
-            _check_cover(dataset, np.concatenate(self.parts[first:]) - start)
-        self.local = scipy.sparse.vstack(selectors, format="csr")
+            own = range(first, first := first + len(systems))
+            entries = [
+                self._add(reading, index, own, transfer, _match(reading, dataset.survey, start))
+                for index in own
+                for reading in self.systems[index].readings
+            ]
+            _check_cover(dataset, np.concatenate([np.empty(0, int), *entries]) - start)
+        self.local = scipy.sparse.vstack(self._local, format="csr")
         """K, sparse."""
+        self._extension = None
+        if len(self._sums) > 1:
+            self._extension = scipy.sparse.vstack(
+                [scipy.sparse.eye_array(self.size), *self._sums], format="csr"
+            )
+        del self._local, self._sums
+        self.entries = [np.unique(np.concatenate(each)) for each in self._served]
+        """For each system, the entries of the data vector that depend on it."""
+        self.part_of, self.parts = _independent_parts(self.entries, self.data_starts[-1])
+        """The data in parts that share no system, and the part that each system serves."""
 
-    def _add(self, system: System, survey: Survey, data_start: int) -> None:
-        sample_start, entries = self.sample_starts[len(self.parts)], [np.empty(0, int)]
-        for reading in system.readings:
-            n, columns = len(reading.receiver), []
-            for source, row in reading.samples.values():
-                real = sample_start + 2 * (np.asarray(source) * system.sampling.shape[0] + np.asarray(row))
-                columns += [np.broadcast_to(real, n), np.broadcast_to(real + 1, n)]
-            for _ in reading.properties:
-                columns.append(self.size + np.arange(n))
-                self.size += n
-            picks = _match(reading, survey, data_start)
-            if picks:
-                self._groups.append(_Group(reading, np.array(columns), picks))
-                entries += [pick.entries for _, each in picks for pick in each]
-        self.parts.append(np.sort(np.concatenate(entries)))
+    def _add(self, reading: Reading, index: int, own: range, transfer: Any, picks: Picks) -> Array:
+        """Take a reading of the system `index`, one of its method's `own`, and return the entries that it covers."""
+        n, columns = len(reading.receiver), []
+        flat = [pick for _, each in picks for pick in each]
+        entries = np.concatenate([np.empty(0, int), *(pick.entries for pick in flat)])
+        self._served[index].append(entries)
+        for sample in reading.samples.values():
+            if isinstance(sample, WeightedSum):
+                real = self._add_sum(sample, n, own, flat)
+            else:
+                real = np.broadcast_to(self._column(index, *sample), n)
+            columns += [real, real + 1]
+        for at in reading.properties.values():
+            self._local.append(at @ transfer if scipy.sparse.issparse(at) else transfer[at])
+            columns.append(self._next_property + np.arange(n))
+            self._next_property += n
+        if picks:
+            self._formulas.append(_Formula(reading, np.array(columns), picks))
+        return entries
+
+    def _column(self, system: Any, source: Any, row: Any) -> Array:
+        """Where the real part of a sample lies in z."""
+        return self.sample_starts[system] + 2 * (
+            np.asarray(source) * self._limits[1][system] + np.asarray(row)
+        )
+
+    @cached_property
+    def _limits(self) -> Array:
+        """Each system's number of sources, and of rows of Λ."""
+        return np.array([(each.n_sources, each.sampling.shape[0]) for each in self.systems]).T
+
+    def _add_sum(self, sample: WeightedSum, n: int, own: range, picks: Sequence[_Pick]) -> Array:
+        """Add rows to W, and return where the real parts of the n sums lie beyond z."""
+        try:
+            weights, systems, sources, rows, pairs = np.broadcast_arrays(
+                sample.weights, sample.systems, sample.sources, sample.rows, np.arange(n)[None]
+            )
+        except ValueError:
+            raise ModemError(f"the arrays of a WeightedSum must broadcast to (terms, {n})") from None
+        if not np.all((systems >= 0) & (systems < len(own))):
+            raise ModemError(f"a WeightedSum names a system that is not among the method's {len(own)}")
+        systems = systems + own.start
+        if not all(
+            np.all((at >= 0) & (at < most[systems]))
+            for at, most in zip((sources, rows), self._limits, strict=True)
+        ):
+            raise ModemError("a WeightedSum names a source or a row of Λ that its system does not have")
+
+        weights, systems, sources, rows, pairs = (
+            each[weights != 0] for each in (weights, systems, sources, rows, pairs)
+        )
+        real, a, b = self._column(systems, sources, rows), weights.real, weights.imag
+        terms = [
+            (a, 2 * pairs, real),
+            (-b, 2 * pairs, real + 1),
+            (b, 2 * pairs + 1, real),
+            (a, 2 * pairs + 1, real + 1),
+        ]
+        self._sums.append(_sparse(terms, (2 * n, self.size)).tocsr())
+        for system in np.unique(systems):
+            used = np.bincount(pairs[systems == system], minlength=n) > 0
+            self._served[system] += [pick.entries[used[pick.pairs]] for pick in picks]
+        self._next_sum += 2 * n
+        return np.arange(self._next_sum - 2 * n, self._next_sum, 2)
+
+    def _extended(self, z: Array) -> Array:
+        return z if self._extension is None else self._extension @ z
 
     def predict(self, z: Array) -> Array:
-        data = np.empty(self.data_starts[-1])
-        for group in self._groups:
-            for pick, output in group.outputs(z, order=0):
-                data[pick.entries] = np.broadcast_to(output, group.columns.shape[1])[pick.pairs]
+        data, z = np.empty(self.data_starts[-1]), self._extended(z)
+        for formula in self._formulas:
+            for pick, output in formula.outputs(z, order=0):
+                data[pick.entries] = np.broadcast_to(output, formula.columns.shape[1])[pick.pairs]
         return data
 
     def derivative(self, z: Array) -> Any:
         """∂d/∂z, sparse."""
-        triples = []
-        for group in self._groups:
-            for pick, jet in group.outputs(z, order=1):
-                rows = np.broadcast_to(pick.entries, (len(group.columns), len(pick.entries)))
-                triples.append((jet.first[:, pick.pairs], rows, group.columns[:, pick.pairs]))
-        return _sparse(triples, (self.data_starts[-1], self.size))
+        triples, z = [], self._extended(z)
+        for formula in self._formulas:
+            for pick, jet in formula.outputs(z, order=1):
+                rows = np.broadcast_to(pick.entries, (len(formula.columns), len(pick.entries)))
+                triples.append((jet.first[:, pick.pairs], rows, formula.columns[:, pick.pairs]))
+        matrix = _sparse(triples, (self.data_starts[-1], len(z)))
+        return matrix if self._extension is None else matrix @ self._extension
 
     def curvature(self, z: Array, weights: Array) -> Any:
         """Σ weights_i ∂²d_i/∂z², sparse."""
-        triples = []
-        for group in self._groups:
-            count, n = group.columns.shape
+        triples, z = [], self._extended(z)
+        for formula in self._formulas:
+            count, n = formula.columns.shape
             total = np.zeros((count, count, n))
-            for pick, jet in group.outputs(z, order=2):
+            for pick, jet in formula.outputs(z, order=2):
                 summed = np.bincount(pick.pairs, weights[pick.entries], n)
                 total += np.where(summed != 0, jet.second, 0) * summed
-            triples.append((total, *np.broadcast_arrays(group.columns[:, None], group.columns)))
-        return _sparse(triples, (self.size, self.size))
+            triples.append((total, *np.broadcast_arrays(formula.columns[:, None], formula.columns)))
+        matrix = _sparse(triples, (len(z), len(z)))
+        return matrix if self._extension is None else self._extension.T @ matrix @ self._extension
 
 
 def _sparse(triples: Sequence[tuple[Array, ...]], shape: tuple[int, int]) -> Any:
@@ -137,7 +209,7 @@ def _sparse(triples: Sequence[tuple[Array, ...]], shape: tuple[int, int]) -> Any
     return scipy.sparse.coo_array((values, (rows, columns)), shape)
 
 
-def _match(reading: Reading, survey: Survey, start: int) -> list[tuple[DataFunctional, list[_Pick]]]:
+def _match(reading: Reading, survey: Survey, start: int) -> Picks:
     """Find the data that a reading serves, by functional."""
     keys = np.asarray(reading.transmitter) * len(survey.receivers) + reading.receiver
     wanted = survey.transmitter * len(survey.receivers) + survey.receiver
@@ -163,3 +235,13 @@ def _check_cover(dataset: Dataset, entries: Array) -> None:
         entry = int(np.argmax(counts != 1))
         cause = f"the method's readings cover this datum {counts[entry]} times, not once"
         raise ModemError(str(dataset.survey.fault(entry, cause)))
+
+
+def _independent_parts(entries: Sequence[Array], n_data: int) -> tuple[Array, list[Array]]:
+    """Join the systems that serve the same data. Returns each system's part, and each part's entries."""
+    if sum(map(len, entries)) == n_data:
+        return np.arange(len(entries)), list(entries)
+    columns, starts = np.concatenate(entries), np.cumsum([0, *map(len, entries)])
+    serves = scipy.sparse.csr_array((np.ones(len(columns)), columns, starts), (len(entries), n_data))
+    count, part_of = scipy.sparse.csgraph.connected_components(serves @ serves.T, directed=False)
+    return part_of, [np.unique(serves[part_of == part].indices) for part in range(count)]

@@ -130,9 +130,9 @@ class Solved:
         return self._scatter(jobs.second_adjoint, (changes, slack), duals.T)
 
     def push_parts(self, changes: Array, slack: float = 1.0) -> Array:
-        """J δp, where each system has a row of `changes` of its own."""
+        """J δp, where each part of the data has a row of `changes` of its own."""
         self.hold()
-        own = {task: changes[task.system][None] for task in self.simulation.tasks}
+        own = {task: changes[self._responses.part_of[task.system]][None] for task in self.simulation.tasks}
         samples = list(self.simulation.sweep(jobs.tangent, (None, slack, False), own))
         data = np.empty(len(self.data))
         for change, entries in zip(changes, self._responses.parts, strict=True):
@@ -140,7 +140,7 @@ class Solved:
         return data
 
     def pull_parts(self, weights: Array, slack: float = 1.0) -> Array:
-        """Each system's share of Jᵀ w, one per row."""
+        """Each part's share of Jᵀ w, one per row."""
         self.hold()
         shares = np.zeros((len(self._responses.parts), len(weights)))
         for share, entries in zip(shares, self._responses.parts, strict=True):
@@ -148,7 +148,7 @@ class Solved:
         duals = (self.derivative.T @ shares.T).T
         result, own = self._local_gradient(duals), self._sample_weights(duals.sum(axis=0)[None])
         for task, part in zip(own, self.simulation.sweep(jobs.adjoint, (slack, False), own), strict=True):
-            result[task.system] += part[0]
+            result[self._responses.part_of[task.system]] += part[0]
         return result
 
     def _forward(self, keep: bool) -> list[Array]:

@@ -9,14 +9,30 @@ from typing import Any
 import numpy as np
 import scipy
 
-from modem_core.contracts import Array
-from modem_core.exports.values import UNPLACED, Field
+from modem_core.contracts import Array, Scene
+from modem_core.exports.models import UNPLACED, ModelExport, Quantity, projected, quantities
 from modem_core.files import atomic
-from modem_core.geography.frame import Frame
+from modem_core.geography import Frame
 from modem_core.plots.view import View, midpoints
 
 
-def write_netcdf(path: Path, view: View, fields: Sequence[Field], frame: Frame | None) -> str:
+class NetCdf(ModelExport):
+    """A model on its own grid, with the latitude and longitude of each column, and its place in any `crs`."""
+
+    name = "netcdf"
+    suffixes = (".nc",)
+
+    def write(self, scene: Scene, target: Path) -> str:
+        view, frame = self.placed(scene, target)
+        fields = list(quantities(scene))
+        placing = _write(target, view, fields, frame, None if self.crs == "local" else self.crs)
+        sampled = (
+            f", sampled on a rectangular grid from its {view.model.grid.kind} one" if view.raster else ""
+        )
+        return f"wrote {', '.join(each.name for each in fields)} to {target}, {placing}{sampled}"
+
+
+def _write(path: Path, view: View, fields: Sequence[Quantity], frame: Frame | None, crs: str | None) -> str:
     """Returns a phrase about the coordinates."""
     rotation = frame.rotation if frame else view.rotation
     axes = _axes(view, rotation)
@@ -47,6 +63,13 @@ def write_netcdf(path: Path, view: View, fields: Sequence[Field], frame: Frame |
             heights = frame.elevation - midpoints(view.walls[2])
             add("altitude", names[:1], heights, standard_name="altitude", units="m", positive="up")
             placing["coordinates"] = "altitude latitude longitude"
+        if frame and crs:
+            *places, system = projected(frame, up, right, crs)
+            for letter, values in zip("xy", places, strict=True):
+                about = {"long_name": f"{letter} in {crs}", "units": system.axis_info[0].unit_name}
+                add(f"map_{letter}", names[1:], values, **about)
+            add("map_crs", [], np.array(0.0), crs_wkt=system.to_wkt().encode())
+            placing["coordinates"] += " map_x map_y"
         if frame and not rotation:
             add("crs", [], np.array(0.0), **frame.projection.crs.to_cf())
             placing["grid_mapping"] = "crs"
@@ -54,14 +77,14 @@ def write_netcdf(path: Path, view: View, fields: Sequence[Field], frame: Frame |
             add(
                 field.name,
                 names,
-                field.cells.T,
+                view.oriented(field.cells).T,
                 long_name=field.title,
                 units=field.unit,
                 _FillValue=np.nan,
                 **placing,
             )
     if frame or view.is_spherical:
-        return "with latitude and longitude"
+        return "with latitude and longitude" + f", and map_x and map_y in {crs}" * bool(crs)
     return UNPLACED
 
 

@@ -7,15 +7,24 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from modem_core.contracts import Datum, Fit
+from modem_core.contracts import Datum, Export, Fit, Scene
+from modem_core.errors import InputError
 from modem_core.files import atomic
-from modem_core.numerics import MU_0
-from modem_core.plots.curves import IMPEDANCE_UNIT
 
 
-def write_csv(path: Path, fits: Sequence[Fit]) -> int:
+class Csv(Export):
+    """Observed and predicted data for a spreadsheet."""
+
+    name = "csv"
+    suffixes = (".csv",)
+
+    def write(self, scene: Scene, target: Path) -> str:
+        if not scene.fits:
+            raise InputError("CSV is for data; write a model as .nc, .vtk or .vts", target)
+        return f"wrote {_write(target, scene.fits):,} rows to {target}"
+
+
+def _write(path: Path, fits: Sequence[Fit]) -> int:
     """Returns the number of rows."""
     rows = [{"survey": number, **row} for number, fit in enumerate(fits, 1) for row in _rows(fit)]
     columns = list(dict.fromkeys(key for row in rows for key in row))
@@ -45,7 +54,9 @@ def _rows(fit: Fit) -> Iterator[dict[str, Any]]:
             row["azimuth"] = site.magnetic_azimuths[0]
         if reference := getattr(site, "reference", None):
             row["reference"] = reference.name
-        row |= {"period": datum.transmitter.period, **_plain(datum.transmitter, "source_")}
+        if hasattr(datum.transmitter, "period"):
+            row["period"] = datum.transmitter.period
+        row |= _plain(datum.transmitter, "source_")
         row |= {"data_type": kind.name, "component": name, "unit": unit, "error": datum.error}
         yield row | _values(datum, "") | (_values(next(predicted), "predicted_") if predicted else {})
 
@@ -62,7 +73,5 @@ def _values(datum: Datum, prefix: str) -> dict[str, float]:
     values = {"real": datum.value.real}
     if datum.data_type.is_complex:
         values["imaginary"] = datum.value.imag
-        if datum.data_type.unit == IMPEDANCE_UNIT:
-            values["apparent_resistivity"] = MU_0 * abs(datum.value) ** 2 / datum.transmitter.omega
-            values["phase_degrees"] = float(np.angle(datum.value, deg=True))
+    values |= datum.data_type.columns(datum)
     return {prefix + key: value for key, value in values.items()}

@@ -1,98 +1,81 @@
-"""Structured grids for ParaView, with X east, Y north and Z up."""
+"""Models for ParaView, with X east, Y north and Z up."""
 
 from __future__ import annotations
 
-import base64
-from collections.abc import Sequence
 from pathlib import Path
-from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 
-from modem_core.contracts import Array
+from modem_core.contracts import Array, Scene, Unstructured
 from modem_core.errors import InputError
-from modem_core.exports.values import UNPLACED, Field
+from modem_core.exports import vtk_files
+from modem_core.exports.models import UNPLACED, ModelExport, projected, quantities
 from modem_core.files import atomic
-from modem_core.geography.frame import Frame
-from modem_core.plots.cuts import north_up
+from modem_core.geography import Frame
+from modem_core.plots.style import north_up
 from modem_core.plots.view import View
 
 _EARTH_RADIUS = 6371e3
 
 
-def write_vtk(path: Path, view: View, fields: Sequence[Field], frame: Frame | None, crs: str | None) -> str:
-    """Write XML for `.vts`, and otherwise the legacy format. Returns a phrase about the coordinates."""
-    points, placing = _corners(view, frame, crs)
-    # VTK's first index runs fastest, and its cells have positive volume only if the third runs upwards.
-    size = points.shape[:3]
-    points = points[:, :, ::-1].transpose(2, 1, 0, 3)
-    cells = {field.name: field.cells[:, :, ::-1].T for field in fields}
-    with atomic(path) as scratch:
-        scratch.write_bytes(
-            (_xml if path.suffix.lower() == ".vts" else _legacy)(size, points, cells, placing)
-        )
-    return placing
+class Vtk(ModelExport):
+    """A model for ParaView, by default in the UTM zone of its origin."""
 
+    name = "vtk"
+    suffixes = (".vtk", ".vts", ".vtu")
 
-def _corners(view: View, frame: Frame | None, crs: str | None) -> tuple[Array, str]:
-    right, up, depth = np.meshgrid(*view.walls, indexing="ij")
-    if view.is_spherical:
-        radius, east, north = _EARTH_RADIUS - depth, np.radians(right), np.radians(up)
-        outwards = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
-        return np.stack(outwards, axis=-1) * radius[..., None], "in metres from the Earth's centre"
-    if frame is None:
-        if crs not in (None, "local"):
-            raise InputError("the model does not say where it lies; give --origin LAT LON as well as --crs")
-        return np.stack([*north_up(right, up, view.rotation), -depth], axis=-1), UNPLACED
-    heights = frame.elevation - depth
-    if crs == "local":
-        placing = f"in metres from latitude {frame.latitude:g}, longitude {frame.longitude:g}"
-        return np.stack([*frame.to_map(up, right), heights], axis=-1), placing
+    def write(self, scene: Scene, target: Path) -> str:
+        view, frame = self.placed(scene, target)
+        grid, suffix = view.model.grid, target.suffix.lower()
+        if view.axes[0].unit == "1":
+            raise InputError(
+                f"a {grid.kind} grid does not say where its cells lie, so it has no VTK form", target
+            )
+        if suffix not in (".vtk", own := ".vtu" if isinstance(grid, Unstructured) else ".vts"):
+            raise InputError(f"the VTK files of a {grid.kind} grid are written as {own} or .vtk", target)
 
-    latitudes, longitudes = frame.to_globe(up[:, :, 0], right[:, :, 0])
-    import pyproj
+        if isinstance(grid, Unstructured):
+            centres, _, corners = grid.cell_geometry()
+            corners = centres[:, None] if corners is None else corners
+            places, cells = np.unique(corners.reshape(-1, 3), axis=0, return_inverse=True)
+            (up, right, depth), cells = places.T, cells.reshape(len(corners), -1)
+            values = {each.name: each.cells.ravel() for each in quantities(scene)}
+        else:
+            # VTK's first index runs fastest, and its cells have positive volume only if the third runs upwards.
+            (depth, up, right), cells = np.ix_(view.walls[2][::-1], view.walls[1], view.walls[0]), None
+            values = {each.name: view.oriented(each.cells)[:, :, ::-1].T for each in quantities(scene)}
+        right, up = np.broadcast_arrays(right, up)
+        *coordinates, placing = self._placed(view, frame, right, up, depth)
+        points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
+        with atomic(target) as scratch:
+            scratch.write_bytes(
+                (vtk_files.legacy if suffix == ".vtk" else vtk_files.xml)(points, cells, values, placing)
+            )
+        return f"wrote {', '.join(values)} to {target}, {placing}"
 
-    crs = crs or f"EPSG:{(32601 if frame.latitude >= 0 else 32701) + int((frame.longitude + 180) % 360 // 6)}"
-    try:
-        east, north = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform(
-            longitudes, latitudes
-        )
-    except pyproj.exceptions.ProjError:
-        raise InputError(f"'{crs}' is not a known coordinate system; try the form EPSG:32754") from None
-    if not np.isfinite([east, north]).all():
-        raise InputError(f"the grid reaches beyond {crs}; use --crs local")
-    points = np.stack(np.broadcast_arrays(east[..., None], north[..., None], heights), axis=-1)
-    return points, f"in {crs} ({pyproj.CRS(crs).name}) with heights above sea level"
+    def _placed(
+        self, view: View, frame: Frame | None, right: Array, up: Array, depth: Array
+    ) -> tuple[Array, Array, Array, str]:
+        """X, Y and Z, and a phrase about them."""
+        if view.is_spherical:
+            radius, east, north = _EARTH_RADIUS - depth, np.radians(right), np.radians(up)
+            x, y = radius * np.cos(north) * np.cos(east), radius * np.cos(north) * np.sin(east)
+            return x, y, radius * np.sin(north), "in metres from the Earth's centre"
+        if frame is None:
+            return *north_up(right, up, view.rotation), -depth, UNPLACED
+        heights = frame.elevation - depth
+        if self.crs == "local":
+            placing = f"in metres from latitude {frame.latitude:g}, longitude {frame.longitude:g}"
+            return *frame.to_map(up, right), heights, placing
 
-
-def _legacy(size: Sequence[int], points: Array, cells: dict[str, Array], title: str) -> bytes:
-    count = int(np.prod(np.subtract(size, 1)))
-    parts = [
-        f"# vtk DataFile Version 3.0\nModel {title[:200]}\nBINARY\nDATASET STRUCTURED_GRID".encode(),
-        f"DIMENSIONS {' '.join(map(str, size))}\nPOINTS {points.size // 3} double".encode(),
-        points.astype(">f8").tobytes(),
-        f"CELL_DATA {count}\nFIELD cells {len(cells)}".encode(),
-    ]
-    for name, values in cells.items():
-        parts += [f"{name.replace(' ', '_')} 1 {count} double".encode(), values.astype(">f8").tobytes()]
-    return b"\n".join(parts) + b"\n"
-
-
-def _xml(size: Sequence[int], points: Array, cells: dict[str, Array], title: str) -> bytes:
-    def array(values: Array, attributes: str) -> str:
-        raw = values.astype("<f8").tobytes()
-        text = base64.b64encode(len(raw).to_bytes(8, "little") + raw).decode()
-        return f'<DataArray type="Float64" format="binary" {attributes}>{text}</DataArray>'
-
-    extent = " ".join(f"0 {count - 1}" for count in size)
-    lines = [
-        '<?xml version="1.0"?>',
-        '<VTKFile type="StructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
-        f"<!-- Model {escape(title).replace('--', '')} -->",
-        f'<StructuredGrid WholeExtent="{extent}"><Piece Extent="{extent}">',
-        "<Points>" + array(points, 'NumberOfComponents="3"') + "</Points>",
-        "<CellData>",
-        *(array(values, f"Name={quoteattr(name)}") for name, values in cells.items()),
-        "</CellData></Piece></StructuredGrid></VTKFile>\n",
-    ]
-    return "\n".join(lines).encode()
+        zone = (32601 if frame.latitude >= 0 else 32701) + int((frame.longitude + 180) % 360 // 6)
+        name = self.crs or f"EPSG:{zone}"
+        east, north, crs = projected(frame, up, right, name)
+        if not crs.is_projected:
+            raise InputError(
+                f"--crs: {name} is no map projection, so its coordinates cannot stand beside heights; "
+                f"use a projected one, such as EPSG:{zone}, or write .nc for latitude and longitude"
+            )
+        unit = crs.axis_info[0]
+        placing = f"in {name} ({crs.name}) with heights above sea level, all in the unit {unit.unit_name}"
+        return east, north, heights / unit.unit_conversion_factor, placing

@@ -55,7 +55,7 @@ class Frame:
         try:
             import pyproj
         except ImportError:
-            raise InputError("map coordinates need pyproj: pip install mt_metadata pyproj") from None
+            raise InputError("map coordinates need pyproj: pip install pyproj") from None
         return pyproj.Proj(proj="tmerc", lat_0=self.latitude, lon_0=self.longitude, datum="WGS84")
 
     def to_grid(self, latitudes: Array, longitudes: Array) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from pydantic import Field, PositiveInt
 from modem_core.contracts import Array, Grid, Model, ModelMapping, Parametrisation
 from modem_core.contracts.plots import Axis, Mappable
 from modem_core.errors import InputError
+from modem_core.grids.coordinates import require_rows
 from modem_core.grids.tensor import TensorGrid
 from modem_core.mappings.blocks import Change, by_property, cell_arrays
 from modem_core.maps import Linear
@@ -30,6 +31,7 @@ class Coarse(ModelMapping):
 
     def parametrise(self, model: Model) -> Parametrisation:
         fine = model.grid
+        require_rows(fine, f"the mapping '{self.name}'")
         if len(fine.shape) != 3:
             raise InputError(f"the mapping '{self.name}' needs a grid with three axes")
         starts = [np.arange(0, count, step) for count, step in zip(fine.shape, self.cells, strict=True)]

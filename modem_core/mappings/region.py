@@ -5,9 +5,8 @@ from pydantic import Field, PositiveFloat
 
 from modem_core.classic.formats.covariance_file import read_covariance
 from modem_core.contracts import Array, Grid, InputPath, Model, ModelMapping, Parametrisation
-from modem_core.contracts.plots import Mappable
 from modem_core.errors import InputError
-from modem_core.grids.tensor import TensorGrid
+from modem_core.grids.coordinates import cell_centres
 from modem_core.mappings.blocks import by_property, cell_arrays
 from modem_core.mappings.scales import holding
 from modem_core.maps import Chain
@@ -45,28 +44,17 @@ class Region(ModelMapping):
         )
 
     def _box(self, grid: Grid) -> Array:
-        axes, inside = _axes(grid), np.ones(grid.shape, bool)
+        axes, inside = cell_centres(grid), np.ones(grid.shape, bool)
         for name in ("x", "y", "depth", "longitude", "latitude"):
             if (limits := getattr(self, name)) is None:
                 continue
             if name not in axes:
                 raise InputError(f"a {grid.kind} grid has no axis {name}; it has {', '.join(axes) or 'none'}")
-            (dimension, walls), (start, end) = axes[name], limits
-            centres = (walls[1:] + walls[:-1]) / 2
+            centres, (start, end) = axes[name], limits
             if name == "longitude":
                 centres, end = start + (centres - start) % 360, end + 360 * (end < start)
             within = (centres >= start) & (centres <= end)
             if not within.any():
                 raise InputError(f"no cell has its centre between {name} = {limits[0]:g} and {limits[1]:g}")
-            np.moveaxis(inside, dimension, 0)[~within] = False
+            inside &= within
         return inside
-
-
-def _axes(grid: Grid) -> dict[str, tuple[int, Array]]:
-    if isinstance(grid, TensorGrid):
-        return dict(zip(("x", "y", "depth"), enumerate(grid.nodes), strict=True))
-    return (
-        {axis.name: (axis.dimension, axis.walls) for axis in grid.map_axes()}
-        if isinstance(grid, Mappable)
-        else {}
-    )

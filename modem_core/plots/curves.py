@@ -1,8 +1,4 @@
-"""Any survey's data as the curves that people read, from what its data types state about themselves.
-
-Impedances become apparent resistivity and phase, fields amplitude and phase, and the rest real and imaginary
-parts. They run against period, or against offset if the transmitters have a position.
-"""
+"""Any survey's data as the curves that people read, from what its data types state about themselves."""
 
 from __future__ import annotations
 
@@ -12,16 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from modem_core.contracts import Array, DataFunctional, Fit, Survey
-from modem_core.numerics import MU_0
-from modem_core.plots.view import length_unit
+from modem_core.contracts import Array, Curve, DataAxis, DataFunctional, Fit, Survey
+from modem_core.plots.style import length_unit
 
-APPARENT, PHASE = "Apparent resistivity (Ωm)", "Phase (°)"
-IMPEDANCE_UNIT = "[V/m]/[T]"
-
-_FIELD_UNITS = {"[V/m]": "V/m", "[T]": "T"}
-_LEADING = ("Apparent", "Amplitude", "Phase (", "Phase,", "Resistivity")
-_THIRD_QUADRANT = ("ZYX", "PHSYX", "TM")
+OFFSET, PERIOD = DataAxis("offset", "m", logarithmic=False), DataAxis("period", "s")
+_NUMBER = DataAxis("transmitter", logarithmic=False)
 
 
 class Series(NamedTuple):
@@ -32,6 +23,11 @@ class Series(NamedTuple):
     name: str
     logarithmic: bool
     """Whether the values and errors are log10 of the quantity."""
+    cyclic: bool
+    least_span: float
+    minor: bool
+    entry: Array
+    """Each datum's first entry in the survey."""
     station: Array
     x: Array
     observed: Array
@@ -42,14 +38,13 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Curves:
-    """A station is a receiver, or a source if a survey has fewer of those."""
+    """The data that share an axis. A station is a receiver; against offset, a source if there are fewer of those."""
 
     names: list[str]
     stations: list[Any]
     rms: Array
     """Per station; NaN without a prediction or errors."""
-    x_label: str
-    by_period: bool
+    axis: DataAxis
     joined: bool
     """Whether neighbours along `x` are neighbours in truth, so that a line may join predictions."""
     series: list[Series]
@@ -59,13 +54,25 @@ class Curves:
         return list(dict.fromkeys(each.panel for each in self.series))
 
 
-def has_sources(survey: Survey) -> bool:
-    return all(hasattr(each, "x") and hasattr(each, "y") for each in survey.transmitters)
+def axis_of(kind: DataFunctional, survey: Survey) -> DataAxis:
+    if kind.axis:
+        return kind.axis
+    if all(hasattr(each, "x") and hasattr(each, "y") for each in survey.transmitters):
+        return OFFSET
+    return PERIOD if all(hasattr(each, "period") for each in survey.transmitters) else _NUMBER
 
 
-def periods_of(survey: Survey) -> Array:
-    """For each entry."""
-    return np.array([each.period for each in survey.transmitters])[survey.transmitter]
+def coordinates(survey: Survey, axis: DataAxis) -> Array:
+    """For each entry, where it lies along an axis other than the offset."""
+    return survey.transmitter + 1.0 if axis is _NUMBER else survey.along(axis.name)
+
+
+def band_axis(survey: Survey) -> DataAxis:
+    """What tells a receiver's data apart, place aside: the period, the time, or the transmitter's number."""
+    for axis in [*(axis_of(kind, survey) for kind in survey.data_types), PERIOD]:
+        if axis.name != OFFSET.name and np.isfinite(coordinates(survey, axis)).all():
+            return axis
+    return _NUMBER
 
 
 def rms_by(fit: Fit, group: Array, count: int) -> Array:
@@ -78,53 +85,69 @@ def rms_by(fit: Fit, group: Array, count: int) -> Array:
     return np.sqrt(np.bincount(group, squares, count) / np.where(sizes, sizes, np.nan))
 
 
-def curves(fit: Fit) -> Curves:
-    survey, periods = fit.observed, periods_of(fit.observed)
-    by_period = not has_sources(survey)
-    stations, station = list(survey.receivers), survey.receiver
-    if by_period:
-        x, x_label = periods, "Period (s)"
-        joined = len({each.period for each in survey.transmitters}) == len(survey.transmitters)
-    else:
+def curves(fit: Fit) -> list[Curves]:
+    """One set for each axis that the survey's data types name; usually there is one."""
+    axes = dict.fromkeys(axis_of(kind, fit.observed) for kind in fit.observed.data_types)
+    return [_along(fit, axis) for axis in axes]
+
+
+def _along(fit: Fit, axis: DataAxis) -> Curves:
+    survey, by_offset = fit.observed, axis.name == OFFSET.name
+    shown, periods = axis, np.zeros(len(survey))
+    if by_offset:
         stations, station, x, joined = _by_offset(survey)
         unit, size = length_unit(np.abs(x).max())
-        x, x_label = x / size, f"Offset ({unit})"
+        x, shown, periods = x / size, axis._replace(unit=unit), np.nan_to_num(survey.along("period"))
+    else:
+        stations, station, x, joined = (
+            list(survey.receivers),
+            survey.receiver,
+            coordinates(survey, axis),
+            True,
+        )
 
     series = []
-    for kind, component, at in components(survey):
-        for period in [None] if by_period else np.unique(periods[at])[::-1]:
-            own = at if period is None else at[periods[at] == period]
-            own = own[np.lexsort((x[own], station[own]))]
-            observed, predicted = values_at(fit, kind, own)
-            for panel, name, log, *numbers in _shown(
-                kind, component, periods[own], observed, survey.errors[own], predicted
-            ):
-                name = name if period is None else f"{name.split('_')[0]}, {1 / period:.5g} Hz"
-                one = Series(panel, name, log, station[own], x[own], *numbers)
-                series.append(_unwrapped(one) if panel == PHASE and joined and not by_period else one)
+    for at, observed, predicted in _pairs(fit, axis):
+        for period in np.unique(periods[at])[::-1]:
+            own = np.flatnonzero(periods[at] == period)
+            own = own[np.lexsort((x[at[own]], station[at[own]]))]
+            entry = at[own]
+            name = f"{observed.label.split('_')[0]}, {1 / period:.5g} Hz" if period else observed.label
+            looks = observed.panel, name, observed.logarithmic, observed.unit == "°"
+            numbers = (part[own] for part in _plotted(observed, predicted))
+            span = 1.0 if observed.logarithmic else observed.least_span
+            one = Series(*looks, span, observed.minor, entry, station[entry], x[entry], *numbers)
+            joined &= by_offset or not np.any((np.diff(one.station) == 0) & (np.diff(one.x) == 0))
+            series.append(_unwrapped(one) if one.cyclic and joined and by_offset else one)
     names = [getattr(each, "name", "") or f"Source {number}" for number, each in enumerate(stations, 1)]
-    series.sort(
-        key=lambda each: ("diagonal" in each.panel, not each.panel.startswith(_LEADING), not each.logarithmic)
-    )
-    return Curves(names, stations, rms_by(fit, station, len(names)), x_label, by_period, joined, series)
+    series.sort(key=lambda each: (each.minor, not each.logarithmic, not each.cyclic))
+    return Curves(names, stations, rms_by(fit, station, len(names)), shown, joined, series)
 
 
-def components(survey: Survey) -> Iterator[tuple[DataFunctional, str, Array]]:
-    """Yield each component that has data, with the first entry of each of its data."""
-    for index, kind in enumerate(survey.data_types):
-        of_kind = (survey.data_type == index) & ~survey.imaginary
-        for number, name in enumerate(kind.components):
-            if (at := np.flatnonzero(of_kind & (survey.component == number))).size:
-                yield kind, name, at
+def _pairs(fit: Fit, axis: DataAxis) -> Iterator[tuple[Array, Curve, Curve]]:
+    """The entries of each component on an axis, with each of its curves as observed and as predicted."""
+    survey = fit.observed
+    # ModEM writes huge errors into predicted data.
+    survey = survey.with_values(survey.values, np.where(survey.errors < 1e12, survey.errors, 0))
+    expected = survey.with_values(survey.values * np.nan if fit.predicted is None else fit.predicted)
+    for (kind, at, observed), (*_, predicted) in zip(
+        survey.measurements(), expected.measurements(), strict=True
+    ):
+        if axis_of(kind, survey) == axis:
+            with np.errstate(all="ignore"):
+                pairs = zip(kind.curves(observed), kind.curves(predicted), strict=True)
+            yield from ((at, *pair) for pair in pairs)
 
 
-def values_at(fit: Fit, kind: DataFunctional, at: Array) -> tuple[Array, Array]:
-    """Observed and predicted data, complex if their type is."""
-    both = np.array(
-        [fit.observed.values, fit.observed.values * np.nan if fit.predicted is None else fit.predicted]
-    )
-    observed, predicted = both[:, at] + 1j * both[:, at + 1] if kind.is_complex else both[:, at]
-    return observed, predicted
+def _plotted(observed: Curve, predicted: Curve) -> tuple[Array, Array, Array]:
+    """Values, errors and predictions in the coordinates of their panel."""
+    values, errors, expected = observed.values, observed.errors, predicted.values
+    if observed.logarithmic:
+        values, expected = (np.where(each > 0, each, np.nan) for each in (values, expected))
+        return np.log10(values), errors / values / np.log(10), np.log10(expected)
+    if observed.unit == "°":
+        return values, errors, values + (expected - values + 180) % 360 - 180
+    return values, errors, expected
 
 
 def _by_offset(survey: Survey) -> tuple[list[Any], Array, Array, bool]:
@@ -164,68 +187,3 @@ def _unwrapped(phases: Series) -> Series:
         own = own[np.argsort(np.abs(phases.x[own]))]
         turns[own] = np.unwrap(guide[own], period=360) - guide[own]
     return phases._replace(observed=phases.observed + turns, predicted=phases.predicted + turns)
-
-
-def _shown(
-    kind: DataFunctional, name: str, periods: Array, observed: Array, error: Array, predicted: Array
-) -> Iterator[tuple[str, str, bool, Array, Array, Array]]:
-    """Yield panel, name, whether logarithmic, and the observed values, errors and predicted values."""
-    error = np.where(error < 1e12, error, 0)  # ModEM writes huge errors into predicted data.
-    diagonal = ", diagonal" if name[-2:] in ("XX", "YY") else ""
-    turn = 180 * (name in _THIRD_QUADRANT)
-
-    def log(values: Array) -> Array:
-        return np.log10(np.where(values > 0, values, np.nan))
-
-    def phase(radians: Array, error: Array, predicted: Array) -> tuple[str, str, bool, Array, Array, Array]:
-        shown = (np.degrees(radians) + turn + 180) % 360 - 180
-        near = shown + (np.degrees(predicted - radians) + 180) % 360 - 180
-        label = f"{name} + 180°" if turn else name
-        return f"Phase{diagonal} (°)", label, False, shown, np.minimum(np.degrees(error), 180), near
-
-    if kind.is_complex and kind.unit in (IMPEDANCE_UNIT, *_FIELD_UNITS):
-        size, expected = np.abs(observed), np.abs(predicted)
-        relative = error / np.where(size > 0, size, np.nan)
-        if kind.unit == IMPEDANCE_UNIT:
-            scale = MU_0 * periods / (2 * np.pi)
-            panel = "Resistivity, diagonal (Ωm)" if diagonal else APPARENT
-            yield panel, name, True, log(scale * size**2), 2 * relative / np.log(10), log(scale * expected**2)
-        else:
-            yield (
-                f"Amplitude ({_FIELD_UNITS[kind.unit]})",
-                name,
-                True,
-                log(size),
-                relative / np.log(10),
-                log(expected),
-            )
-        yield phase(np.angle(observed), relative, np.angle(predicted))
-    elif kind.is_complex:
-        unit, one = {"[]": ("", 1), "[m]": (" (km)", 1000)}.get(kind.unit, (f" ({kind.unit.strip('[]')})", 1))
-        title = "Tipper" if name.upper() in ("TX", "TY") else kind.name.replace("_", " ")
-        for part, take in (("real", np.real), ("imaginary", np.imag)):
-            yield (
-                f"{title}, {part}{unit}",
-                name,
-                False,
-                take(observed) / one,
-                error / one,
-                take(predicted) / one,
-            )
-    elif name in kind.angles:
-        yield phase(observed, error, predicted)
-    elif name in kind.logarithms:
-        amplitude = {"E": "Amplitude (V/m)", "B": "Amplitude (T)"}.get(name[0], name)
-        yield (
-            APPARENT if name.upper().startswith("RHO") else amplitude,
-            name,
-            True,
-            observed,
-            error,
-            predicted,
-        )
-    elif name.upper().startswith("RHO"):
-        yield APPARENT, name, True, log(observed), error / np.abs(observed) / np.log(10), log(predicted)
-    else:
-        unit = "" if kind.unit == "[]" else f" ({kind.unit.strip('[]')})"
-        yield kind.name.replace("_", " ") + unit, name, False, observed, error, predicted

@@ -9,6 +9,7 @@ import numpy as np
 
 from modem_core.contracts import Array
 from modem_core.plots import style
+from modem_core.plots.style import label_outer, north_up
 from modem_core.plots.view import View, midpoints
 
 if TYPE_CHECKING:
@@ -18,26 +19,12 @@ Cut = tuple[int, int]
 """The axis that is held, and the cell along it."""
 
 
-def north_up(right: Array, up: Array, rotation: Array | float) -> tuple[Array, Array]:
-    """East and north of places in a frame whose upward axis points `rotation` degrees east of north."""
-    turned = (up + 1j * right) * np.exp(1j * np.radians(rotation))
-    return turned.imag, turned.real
-
-
 def map_panels(count: int, width: float, height: float) -> tuple[Figure, list[Any]]:
     """Panels for maps of this extent, about a page wide in all."""
     shape = float(np.clip(height / width, 0.15, 3.0))
     columns = min(count, 2 if shape < 0.6 or count == 4 else 3 if shape < 1.7 else 6)
     size = min(6.6 / columns, 4.2, 4.5 / shape)
     return style.panels(count, columns, (size, size * shape + 0.3), sharex=True, sharey=True)
-
-
-def label_outer(axes: Sequence[Any], x_label: str, y_label: str) -> None:
-    """Label the left column, and the lowest panel of each column."""
-    for index, each in enumerate(axes):
-        place = each.get_subplotspec()
-        each.set_xlabel(x_label if index + place.get_gridspec().ncols >= len(axes) else "")
-        each.set_ylabel(y_label if place.is_first_col() else "")
 
 
 def draw_map(axes: Any, view: View, cells: Array, layer: int, colours: Mapping[str, Any]) -> Any:

@@ -9,16 +9,10 @@ import numpy as np
 
 from modem_core.contracts import Fit, Plot, Scene
 from modem_core.plots import style
-from modem_core.plots.curves import periods_of, rms_by
+from modem_core.plots.curves import band_axis, coordinates, rms_by
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def numbered(scene: Scene) -> Iterator[tuple[str, Fit]]:
-    """Each survey with a label, which is empty if there is only one."""
-    for number, fit in enumerate(scene.fits, 1):
-        yield (f"survey{number}" if len(scene.fits) > 1 else ""), fit
 
 
 def name_ticks(axes: Any, places: Sequence[float], names: Sequence[str], most: int = 60) -> None:
@@ -59,7 +53,7 @@ class Convergence(Plot):
 
 
 class Rms(Plot):
-    """RMS misfit by site and by period."""
+    """RMS misfit by site, and by period or time."""
 
     name = "rms"
 
@@ -67,7 +61,7 @@ class Rms(Plot):
         return any(map(_has_misfit, scene.fits))
 
     def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
-        return ((label, _rms_table(fit)) for label, fit in numbered(scene) if _has_misfit(fit))
+        return ((label, _rms_table(fit)) for label, fit in scene.labelled_fits() if _has_misfit(fit))
 
 
 def _has_misfit(fit: Fit) -> bool:
@@ -79,7 +73,8 @@ def _rms_table(fit: Fit) -> Figure:
     from matplotlib.figure import Figure
 
     survey = fit.observed
-    periods, period = np.unique(periods_of(survey), return_inverse=True)
+    axis = band_axis(survey)
+    periods, period = np.unique(coordinates(survey, axis), return_inverse=True)
     places = np.array([(site.x, site.y) for site in survey.receivers])
     spans = np.ptp(places, axis=0)
     is_profile = spans.min() < 0.25 * spans.max()
@@ -105,9 +100,7 @@ def _rms_table(fit: Fit) -> Figure:
     name_ticks(middle, sites.tolist(), [survey.receivers[index].name for index in order])
     step = -(-len(rows) // 14)
     middle.set_yticks(rows[::step], [f"{float(f'{each:.3g}'):g}" for each in periods[::step]])
-    middle.set(
-        xlabel="Site", ylabel="Period (s)", ylim=(len(rows) - 0.5, -0.5), xlim=(-0.5, len(sites) - 0.5)
-    )
+    middle.set(xlabel="Site", ylabel=axis.label, ylim=(len(rows) - 0.5, -0.5), xlim=(-0.5, len(sites) - 0.5))
     above.set_ylabel("RMS")
     beside.set_xlabel("RMS")
     figure.colorbar(image, ax=beside, label="RMS misfit", aspect=22, fraction=0.25, pad=0.1)

@@ -1,4 +1,4 @@
-"""Figures of models on rectangular grids."""
+"""Figures of models on rectangular and unstructured grids."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from modem_core.contracts import Array, Model, Plot, Scene
+from modem_core.contracts import Array, Model, Plot, Scene, Unstructured
 from modem_core.errors import InputError
 from modem_core.grids import TensorGrid
 from modem_core.plots import cuts, style
@@ -27,7 +27,7 @@ class ModelPlot(Plot):
     )
 
     def applies(self, scene: Scene) -> bool:
-        return _is_rectangular(scene.model)
+        return _in_metres(scene.model)
 
     def view(self, scene: Scene) -> View:
         assert scene.model is not None
@@ -46,8 +46,12 @@ class ModelPlot(Plot):
             yield name.partition("_")[2], each, colours, resistivity_label(name)
 
 
-def _is_rectangular(model: Model | None) -> bool:
-    return model is not None and isinstance(model.grid, TensorGrid) and bool(conductivities(model))
+def _in_metres(model: Model | None) -> bool:
+    return (
+        model is not None
+        and isinstance(model.grid, TensorGrid | Unstructured)
+        and bool(conductivities(model))
+    )
 
 
 def _resistivity(view: View, name: str) -> Array:
@@ -107,7 +111,7 @@ class Comparison(ModelPlot):
     name = "comparison"
 
     def applies(self, scene: Scene) -> bool:
-        return super().applies(scene) and _is_rectangular(scene.truth)
+        return super().applies(scene) and _in_metres(scene.truth)
 
     def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
         assert scene.truth is not None

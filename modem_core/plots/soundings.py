@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from modem_core.contracts import Plot, Scene
+from modem_core.contracts import DataAxis, Plot, Scene
 from modem_core.errors import InputError
 from modem_core.plots import style
-from modem_core.plots.curves import Curves, curves, has_sources
-from modem_core.plots.misfit import numbered
+from modem_core.plots.curves import OFFSET, Curves, axis_of, curves
 from modem_core.registry import suggest
 
 if TYPE_CHECKING:
@@ -26,17 +25,24 @@ class CurvePlot(Plot):
     sites: list[str] = Field(
         [], description="names of sites or sources, or ['all']; by default a few, from best to worst fit"
     )
-    diagonals: bool = Field(False, description="whether to show the diagonal impedances too")
+    diagonals: bool = Field(
+        False, description="whether to show minor curves too, such as diagonal impedances"
+    )
 
     def applies(self, scene: Scene) -> bool:
-        return any(has_sources(fit.observed) == self.by_offset for fit in scene.fits)
+        return any(
+            self._shows(axis_of(kind, fit.observed)) for fit in scene.fits for kind in fit.observed.data_types
+        )
+
+    def _shows(self, axis: DataAxis) -> bool:
+        return (axis.name == OFFSET.name) == self.by_offset
 
     def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
-        surveys = {
-            label: curves(fit)
-            for label, fit in numbered(scene)
-            if has_sources(fit.observed) == self.by_offset
-        }
+        surveys = {}
+        for label, fit in scene.labelled_fits():
+            shown = [each for each in curves(fit) if self._shows(each.axis)]
+            for each in shown:
+                surveys["-".join(filter(None, (label, each.axis.name * (len(shown) > 1))))] = each
         known = [name for each in surveys.values() for name in each.names]
         for name in self.sites:
             if name not in ("all", *known):
@@ -54,7 +60,8 @@ class CurvePlot(Plot):
     def _page(self, shown: Curves, stations: Sequence[int]) -> Figure:
         from matplotlib.figure import Figure
 
-        rows = [panel for panel in shown.panels if self.diagonals or "diagonal" not in panel] or shown.panels
+        rows = list(dict.fromkeys(each.panel for each in shown.series if self.diagonals or not each.minor))
+        rows = rows or shown.panels
         heights = [1.8 if index == 0 else 1.5 if self.by_offset else 1.15 for index in range(len(rows))]
         width = max(6.6 / self.per_page * len(stations), 3.0)
         figure = Figure((width + 0.6, sum(heights) + 0.6), layout="constrained")
@@ -66,7 +73,7 @@ class CurvePlot(Plot):
         for column, station in zip(table.T, stations, strict=True):
             rms = f"\nRMS {shown.rms[station]:.2f}" if np.isfinite(shown.rms[station]) else ""
             column[0].set_title(shown.names[station] + rms, parse_math=False)
-            column[-1].set(xlabel=shown.x_label, xscale="log" if shown.by_period else "linear")
+            column[-1].set(xlabel=shown.axis.label, xscale="log" if shown.axis.logarithmic else "linear")
         return figure
 
 
@@ -98,8 +105,7 @@ def _draw_row(row: Sequence[Any], shown: Curves, panel: str, stations: Sequence[
             axes.errorbar(x, natural(value), bars, color=colour, **style.OBSERVED)
             # No line crosses the source, or the jump of a phase from -180° to 180°.
             breaks = (
-                np.flatnonzero((x[:-1] * x[1:] < 0) | (("°" in panel) & (np.abs(np.diff(predicted)) > 180)))
-                + 1
+                np.flatnonzero((x[:-1] * x[1:] < 0) | (each.cyclic & (np.abs(np.diff(predicted)) > 180))) + 1
             )
             line = np.insert(x, breaks, np.nan), np.insert(natural(predicted), breaks, np.nan)
             axes.plot(
@@ -108,8 +114,7 @@ def _draw_row(row: Sequence[Any], shown: Curves, panel: str, stations: Sequence[
 
     row[0].set(ylabel=panel.replace(", ", ",\n"), yscale="log" if logarithmic else "linear")
     if seen.size:
-        least = 1.0 if logarithmic else 40.0 if "°" in panel else 0.2 * ("Tipper" in panel)
-        half = max(0.6 * np.ptp(seen), least / 2) or abs(seen[0]) or 1.0
+        half = max(0.6 * np.ptp(seen), series[0].least_span / 2) or abs(seen[0]) or 1.0
         row[0].set_ylim(natural((seen.min() + seen.max()) / 2 + np.array([-half, half])))
     if logarithmic:
         style.plain_decades(row[0].yaxis)
@@ -127,7 +132,7 @@ def _draw_row(row: Sequence[Any], shown: Curves, panel: str, stations: Sequence[
 
 
 class Soundings(CurvePlot):
-    """Data against period at each site, with error bars and the model's curves."""
+    """Data against period or time at each site, with error bars and the model's curves."""
 
     name = "soundings"
     by_offset, per_page = False, 4

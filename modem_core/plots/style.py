@@ -18,7 +18,11 @@ __all__ = [
     "OBSERVED",
     "RESISTIVITY",
     "colour_bar",
+    "label_outer",
+    "length_unit",
+    "north_up",
     "pages",
+    "palette",
     "panels",
     "plain_decades",
     "resistivity",
@@ -170,3 +174,22 @@ def plain_decades(axis: Any) -> None:
         axis.set_major_locator(LogLocator(subs=steps, numticks=12))
         axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter(NullFormatter())
+
+
+def label_outer(axes: Sequence[Any], x_label: str, y_label: str) -> None:
+    """Label the left column, and the lowest panel of each column."""
+    for index, each in enumerate(axes):
+        place = each.get_subplotspec()
+        each.set_xlabel(x_label if index + place.get_gridspec().ncols >= len(axes) else "")
+        each.set_ylabel(y_label if place.is_first_col() else "")
+
+
+def north_up(right: Array, up: Array, rotation: Array | float) -> tuple[Array, Array]:
+    """East and north of places in a frame whose upward axis points `rotation` degrees east of north."""
+    turned = (up + 1j * right) * np.exp(1j * np.radians(rotation))
+    return turned.imag, turned.real
+
+
+def length_unit(span: float) -> tuple[str, float]:
+    """The unit in which to show a span of so many metres, and its size."""
+    return ("km", 1000.0) if span >= 2000 else ("m", 1.0)

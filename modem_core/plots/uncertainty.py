@@ -88,7 +88,7 @@ def _stack(
     for each, (title, cells, cut) in zip(axes, shown, strict=True):
         image = cuts.draw_section(each, view, cells, cut, colours)
         each.set_title(": ".join(filter(None, (title, each.get_title()))), pad=7, parse_math=False)
-    cuts.label_outer(axes, axes[0].get_xlabel(), axes[0].get_ylabel())
+    style.label_outer(axes, axes[0].get_xlabel(), axes[0].get_ylabel())
     style.colour_bar(figure, image, axes, label)
     return figure
 

@@ -8,20 +8,20 @@ from functools import cached_property
 
 import numpy as np
 
-from modem_core.contracts import AIR_LIMIT, Array, Axis, Fit, Grid, Mappable, Model, Receiver
+from modem_core.contracts import AIR_LIMIT, Array, Axis, Fit, Grid, Model, Receiver, Unstructured
 from modem_core.grids import TensorGrid
+from modem_core.grids.coordinates import stated_axes
 from modem_core.numerics.layered import skin_depth
+from modem_core.plots.raster import Raster, raster
+from modem_core.plots.style import length_unit
 
 _DIRECTIONS = {"conductivity": "", "conductivity_y": " along y", "conductivity_z": ", vertical"}
 
 
 def map_axes(grid: Grid) -> tuple[Axis, Axis, Axis]:
     """The axes to the right, upwards and into the page. A grid that states none has its cells numbered."""
-    if isinstance(grid, Mappable):
-        return grid.map_axes()
-    if isinstance(grid, TensorGrid):
-        x, y, z = grid.nodes
-        return Axis("y", "m", y, 1), Axis("x", "m", x, 0), Axis("depth", "m", z, 2)
+    if axes := stated_axes(grid):
+        return axes
     rows, columns, layers = (np.arange(count + 1) + 0.5 for count in _three(grid.shape))
     return Axis("column", "1", columns, 1), Axis("row", "1", rows, 0), Axis("layer", "1", layers, 2)
 
@@ -44,11 +44,6 @@ def midpoints(walls: Array) -> Array:
     return (walls[:-1] + walls[1:]) / 2
 
 
-def length_unit(span: float) -> tuple[str, float]:
-    """The unit in which to show a span of so many metres, and its size."""
-    return ("km", 1000.0) if span >= 2000 else ("m", 1.0)
-
-
 @dataclass(frozen=True, eq=False)
 class View:
     """Its axes are numbered 0 (to the right), 1 (up) and 2 (depth), and their coordinates all rise."""
@@ -59,8 +54,14 @@ class View:
     """In m."""
 
     @cached_property
+    def raster(self) -> Raster | None:
+        """What is shown in place of an unstructured grid."""
+        grid = self.model.grid
+        return raster(grid.cell_geometry(), grid.volumes) if isinstance(grid, Unstructured) else None
+
+    @cached_property
     def axes(self) -> tuple[Axis, Axis, Axis]:
-        return map_axes(self.model.grid)
+        return map_axes(self.raster.grid if self.raster else self.model.grid)
 
     @cached_property
     def walls(self) -> list[Array]:
@@ -80,6 +81,7 @@ class View:
 
     def oriented(self, cells: Array) -> Array:
         """Return an array of the grid's shape with this view's axes."""
+        cells = cells.ravel()[self.raster.cell] if self.raster else cells
         cells = cells.reshape(_three(cells.shape)).transpose([axis.dimension for axis in self.axes])
         falling = tuple(index for index, axis in enumerate(self.axes) if axis.walls[0] > axis.walls[-1])
         return np.flip(cells, falling)
@@ -160,7 +162,7 @@ class View:
         transmitters = [each for fit in self.fits for each in fit.observed.transmitters]
         if not transmitters or "conductivity" not in self.model.properties:
             return 0.5 * aperture
-        if all(hasattr(each, "x") for each in transmitters):
+        if any(hasattr(each, "x") or not hasattr(each, "period") for each in transmitters):
             return 0.3 * aperture
         typical = np.median(self.oriented(self.model.conductivity), axis=(0, 1))
         steps = np.diff(self.walls[2]) / skin_depth(typical, max(each.period for each in transmitters))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modem_core.contracts import Array, Model
+from modem_core.contracts import Array, Model, Unstructured
 from modem_core.engine.whitened import Whitened
 from modem_core.posterior.bounds import Bounds, check_bounds, extremal_step, region_weights
 from modem_core.posterior.curvature import Curvature
@@ -109,8 +109,11 @@ def _by_property(model: Model, **vectors: Array) -> dict[str, Array]:
 
 
 def _middle(model: Model, weights: Array) -> int:
-    """The cell of a region that is nearest its middle, counting in cells."""
-    index = np.argwhere(weights.reshape(model.grid.shape) > 0)
+    """The cell of a region that is nearest its middle, counting in cells if the grid has rows."""
+    grid = model.grid
+    index = np.argwhere(weights.reshape(grid.shape) > 0)
+    if isinstance(grid, Unstructured):
+        index = grid.cell_geometry().centres[weights > 0]
     return int(np.flatnonzero(weights)[np.argmin(np.sum((index - index.mean(axis=0)) ** 2, axis=1))])
 
 

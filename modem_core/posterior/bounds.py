@@ -8,9 +8,8 @@ import numpy as np
 import scipy
 
 from modem_core.contracts import AIR_LIMIT, Array, Model, Objective
-from modem_core.contracts.plots import Mappable
 from modem_core.errors import InputError
-from modem_core.grids import TensorGrid
+from modem_core.grids.coordinates import cell_centres
 from modem_core.posterior.gaussian import Gaussian
 from modem_core.posterior.settings import Region
 
@@ -43,18 +42,13 @@ class Bounds:
 def region_weights(model: Model, region: Region) -> Array:
     """Each cell's share of the region's volume."""
     grid, inside = model.grid, model.conductivity > AIR_LIMIT
-    if isinstance(grid, TensorGrid):
-        axes = {name: (grid.nodes[index], index) for index, name in enumerate(("x", "y", "depth"))}
-    else:
-        named = grid.map_axes() if isinstance(grid, Mappable) else ()
-        axes = {axis.name: (axis.walls, axis.dimension) for axis in named}
+    axes = cell_centres(grid)
     for name, ends in region.model_dump(exclude={"name"}, exclude_none=True).items():
         if name not in axes:
             raise InputError(f"region '{region.name}': this grid has no {name}; it has: {', '.join(axes)}")
-        walls, dimension = axes[name]
-        beyond = (walls[:-1] + walls[1:]) / 2 - ends[0]
+        beyond = axes[name] - ends[0]
         beyond = beyond % 360 if name == "longitude" else beyond
-        np.moveaxis(inside, dimension, 0)[(beyond < 0) | (beyond > ends[1] - ends[0])] = False
+        inside &= (beyond >= 0) & (beyond <= ends[1] - ends[0])
     if not inside.any():
         raise InputError(f"region '{region.name}' holds the centre of no cell below the air")
     volumes = np.where(inside, grid.volumes, 0)

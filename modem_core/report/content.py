@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from modem_core.contracts import Array, Fit, Scene
+from modem_core.contracts import Array, Scene
 from modem_core.plots import style
-from modem_core.plots.curves import curves
+from modem_core.plots.curves import Curves, curves
 from modem_core.plots.scene import scene_of
 from modem_core.plots.uncertainty import measures
 from modem_core.plots.view import View, conductivities, resistivity_label
@@ -30,7 +30,10 @@ def content(record: RunRecord) -> dict[str, Any]:
         "facts": _facts(record, scene),
         "colours": style.COLOURS,
         "model": _model(scene, view),
-        "surveys": [_survey(fit, view) for fit in scene.fits],
+        "surveys": [
+            _survey(each, number, view) for number, fit in enumerate(scene.fits) for each in curves(fit)
+        ],
+        "methods": [fit.method for fit in scene.fits],
         "history": {name: _packed(column.T) for name, column in scene.history.items()},
         "uncertainty": _uncertainty(record),
         "runFile": record.run_file,
@@ -143,16 +146,15 @@ def _field(label: str, cells: Array, limits: Array, *, logarithmic: bool) -> dic
     }
 
 
-def _survey(fit: Fit, view: View) -> dict[str, Any]:
-    shown = curves(fit)
+def _survey(shown: Curves, number: int, view: View) -> dict[str, Any]:
     places = view.places(shown.stations) / [view.unit(axis)[1] for axis in range(3)]
     return {
-        "method": fit.method,
+        "number": number,
         "names": shown.names,
         "places": places.tolist(),
         "rms": _packed(shown.rms),
-        "xLabel": shown.x_label,
-        "byPeriod": shown.by_period,
+        "xLabel": shown.axis.label,
+        "xLogarithmic": shown.axis.logarithmic,
         "joined": shown.joined,
         "series": [
             {

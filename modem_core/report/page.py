@@ -11,15 +11,18 @@ from string import Template
 from modem_core.files import write_text
 from modem_core.plots.saving import choose_plots, save_figures
 from modem_core.plots.scene import scene_of
+from modem_core.registry import Registry
 from modem_core.report.content import content
 from modem_core.storage import read_run
 
 _SCRIPTS = ("chart.js", "model.js", "fits.js", "report.js")
 
 
-def write_report(folder: str | PathLike[str], target: str | PathLike[str] | None = None) -> Path:
+def write_report(
+    folder: str | PathLike[str], target: str | PathLike[str] | None = None, registry: Registry | None = None
+) -> Path:
     """Write the report of the finished or running run in `folder`, by default as `report.html` there."""
-    record = read_run(folder)
+    record = read_run(folder, registry=registry)
     assets = files(__package__) / "assets"
 
     def asset(name: str) -> str:

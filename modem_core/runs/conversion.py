@@ -64,7 +64,7 @@ def read_any(
     size = next((text.lines[line - 1].replace(",", " ").split() for line in text.content()), [])
     if len(size) in (2, 3) and all(map(str.isdecimal, size)):
         return read_covariance(path) if len(size) == 3 else read_covariance_2d(path)
-    return format_named(ModelFormat, usual.default_model_format if usual else "ws", options).read(path)
+    return format_named(ModelFormat, (usual or Method).default_model_format, options).read(path)
 
 
 def convert(
@@ -131,9 +131,12 @@ def _write_text(target: Path, data: Data, options: Options) -> None:
 def _text_format(model: Model, method: str | None) -> str:
     if method:
         return _method(method).default_model_format
+    for name, (form, _) in installed().entries(ModelFormat).items():
+        if form.prefers(model):
+            return name
     if not isinstance(model.grid, TensorGrid):
         raise InputError(f"to write a model on a {model.grid.kind} grid as text, name its method")
-    return "mt2d" if model.grid.shape[0] == 1 and "mt2d" in installed().entries(ModelFormat) else "ws"
+    return Method.default_model_format
 
 
 def _method_of(text: TextFile) -> Method:

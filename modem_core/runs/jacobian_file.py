@@ -61,7 +61,7 @@ def _write_data(group: Any, run: Run, predicted: Array) -> None:
             {
                 "survey": np.full(len(survey), number),
                 "transmitter": survey.transmitter,
-                "period": np.array([each.period for each in survey.transmitters])[survey.transmitter],
+                "period": survey.along("period"),
                 "site": np.array([each.name for each in survey.receivers], object)[survey.receiver],
                 "type": np.array([kind.name for kind in kinds], object),
                 "component": np.array(

@@ -17,6 +17,7 @@ from modem_core.errors import InputError
 from modem_core.posterior.settings import UncertaintyTable
 from modem_core.registry import Registry, installed
 from modem_core.runs.misfit import Misfit
+from modem_core.runs.properties import refuse_misspelt
 from modem_core.runs.run import Run
 from modem_core.runs.runfile import Place, RunFile
 from modem_core.runs.tables import ModelTable, OutputTable, SurveyTable, Tables
@@ -58,9 +59,13 @@ def load(path: str | PathLike[str] | None = None, *, registry: Registry | None =
     pairs = [_dataset(file, place, table, each, settings.solver, prior) for place, table, each in surveys]
     datasets = [dataset for dataset, _ in pairs]
     start = None if model_table.start is None else _model(file, model_table, "start", method, grid)[0]
+    methods = [dataset.method for dataset in datasets]
+    with file.blaming(("model", "prior")):
+        refuse_misspelt(prior, methods)
     with file.blaming(("mapping",)):
         for mapping in mappings:
             prior = mapping.complete(prior, [dataset.survey for dataset in datasets])
+        refuse_misspelt(prior, methods)
 
     run = Run(
         prior=prior,
@@ -73,8 +78,8 @@ def load(path: str | PathLike[str] | None = None, *, registry: Registry | None =
         scheduler=scheduler,
         observers=[file.choose(contracts.Observer, each, ("output", "observers")) for each in observers],
         folder=file.folder / output.folder.expanduser(),
-        model_format=model_format,
-        data_formats=[form for _, form in pairs],
+        model_format=_holding(file, ModelFormat, model_format, prior),
+        data_formats=[_holding(file, DataFormat, form, dataset.survey) for dataset, form in pairs],
         uncertainty=file.validate(UncertaintyTable, settings.uncertainty, ("uncertainty",)),
         file=file,
     )
@@ -136,6 +141,11 @@ def file_format(
     )
     reader = file.choose(base, choice, place, next(recognised, usual) if isinstance(source, Path) else usual)
     return reader, reader if reader.text else file.choose(base, None, place, usual)
+
+
+def _holding(file: RunFile, base: type, form: Any, content: Model | Survey) -> Any:
+    """The format, or HDF5 if the results would not fit it. That must not come out only at the end of a run."""
+    return form if not hasattr(form, "holds") or form.holds(content) else file.choose(base, "hdf5", ())
 
 
 def _model(

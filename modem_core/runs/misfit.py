@@ -53,6 +53,6 @@ def _gradient_norms(problem: Whitened) -> Array:
     point = problem.at(np.zeros(problem.n_parameters))
     parts = point.pull_parts(point.residual)
     starts = problem.simulation.responses.data_starts
-    owners = np.searchsorted(starts, [entries[0] for entries in problem.parts], side="right") - 1
+    owners = np.searchsorted(starts, [entries.max(initial=0) for entries in problem.parts], side="right") - 1
     norms = np.array([np.linalg.norm(parts[owners == index].sum(axis=0)) for index in range(len(starts) - 1)])
     return norms if norms.all() else np.ones(len(norms))

@@ -32,6 +32,7 @@ from modem_core.errors import InputError
 from modem_core.maps import Chain, Linearisation, Map
 from modem_core.posterior.settings import UncertaintyTable
 from modem_core.runs.misfit import Misfit
+from modem_core.runs.properties import unread_advice
 from modem_core.runs.runfile import RunFile
 
 
@@ -111,8 +112,8 @@ class Run:
         return (self.root.roughen or _roughen_by_iteration(self.root))(change)
 
     def advice(self) -> list[str]:
-        """The methods' warnings about grids and sites."""
-        return [
+        """The methods' warnings about grids and sites, and about properties that they do not read."""
+        return unread_advice(self.prior, [each.method for each in self.datasets]) + [
             sentence
             for each in self.datasets
             for sentence in each.method.advise(each.forward_model(self.start)[0], each.survey)
@@ -131,7 +132,7 @@ class Run:
 
     def write_model(self, model: Model) -> None:
         """Write `model.rho`, and whatever the mappings add to it, into the run's folder."""
-        self.model_format.write(self.folder / "model.rho", model)
+        self.model_format.write(self.folder / _named("model.rho", self.model_format), model)
         for mapping in self.mappings:
             mapping.write(self.folder, model)
 
@@ -141,7 +142,11 @@ class Run:
             zip(self.datasets, self.data_formats, predicted, strict=True), start=1
         ):
             name = "predicted.dat" if number == 1 else f"predicted-{number}.dat"
-            form.write(self.folder / name, dataset.method, survey)
+            form.write(self.folder / _named(name, form), dataset.method, survey)
+
+
+def _named(name: str, form: ModelFormat | DataFormat) -> Path:
+    return Path(name).with_suffix(".h5") if getattr(form, "name", "") == "hdf5" else Path(name)
 
 
 class _Smoothing:

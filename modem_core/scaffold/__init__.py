@@ -38,7 +38,7 @@ def write_plugin(name: str, folder: Path, kind: str) -> None:
         "package": package,
         # The suffix keeps the class apart from Python's keywords and from the names that it imports.
         "Class": "".join(word.capitalize() for word in [*words, kind]),
-        "needs": "modem-mt3d" if kind == "functional" else "modem-core",
+        "needs": _needs(_template(f"{kind}.py")),
     }
     require_empty(folder)
     for template, target in {
@@ -47,5 +47,13 @@ def write_plugin(name: str, folder: Path, kind: str) -> None:
         f"{kind}.py": f"{package}/__init__.py",
         f"test_{kind}.py": f"tests/test_{package}.py",
     }.items():
-        text = (resources.files(__name__) / "templates" / f"{template}.in").read_text(encoding="utf-8")
-        write_text(folder / target, Template(text).substitute(values))
+        write_text(folder / target, Template(_template(template)).substitute(values))
+
+
+def _template(name: str) -> str:
+    return (resources.files(__name__) / "templates" / f"{name}.in").read_text(encoding="utf-8")
+
+
+def _needs(code: str) -> str:
+    """The distribution of the first of our packages that the code imports; each brings the core with it."""
+    return re.findall(r"^(?:from|import) (modem_\w+)", code, re.MULTILINE)[0].replace("_", "-")

@@ -31,7 +31,7 @@ class Parallel(Scheduler):
         "(under mpiexec: Slurm's --cpus-per-task, or 1)",
     )
     ranks_per_solve: PositiveInt = Field(
-        1, description="MPI ranks that share each solve of mt3d or csem, and its memory"
+        1, description="MPI ranks that share each solve and its memory, if the method can split it"
     )
     field_memory: NonNegativeFloat | None = Field(
         None,

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from modem_core.contracts import DataFunctional, GridMaker, Method, Model, Survey
+from modem_core.contracts import DataFunctional, GridMaker, Method, Model, Survey, Transmitter
 from modem_core.contracts.model import frozen
 from modem_core.registry import Registry
 from modem_core.storage.container import get_arrays, get_json, plain, put_arrays, put_json
@@ -78,16 +79,27 @@ def put_survey(group: Any, method: Method, survey: Survey) -> None:
 
 def get_survey(group: Any, method: Any, installed: Mapping[str, DataFunctional]) -> Survey:
     """Read a survey. `method` is the method or its class, and `installed` are its data types."""
-    transmitters, receivers = (
-        tuple(TypeAdapter(list[kind]).validate_python(get_json(group, name)))  # type: ignore[valid-type]
-        for name, kind in (("transmitters", method.transmitter_type), ("receivers", method.receiver_type))
-    )
+    transmitters = _records(get_json(group, "transmitters"), method.transmitter_type, method is Method)
+    receivers = _records(get_json(group, "receivers"), method.receiver_type, method is Method)
     data_types = tuple(_data_type(table, installed) for table in get_json(group, "data_types"))
     columns = {name: frozen(group[name][()], dtype) for name, dtype in COLUMNS.items()}
     path, notes = get_json(group, "path"), get_json(group, "notes")
     survey = Survey(transmitters, data_types, receivers, **columns, path=path and Path(path), notes=notes)
     _check(survey)
     return survey
+
+
+def _records(rows: list[dict[str, Any]], kind: Any, uninstalled: bool) -> tuple[Any, ...]:
+    """Without their plugin, transmitters that have no period keep their plain numbers and words."""
+    if uninstalled and kind is Transmitter and not all("period" in row for row in rows):
+        plain_rows = [{key: each for key, each in row.items() if np.isscalar(each)} for row in rows]
+        return tuple(_Stored(**row) for row in plain_rows)
+    return tuple(TypeAdapter(list[kind]).validate_python(rows))
+
+
+class _Stored(SimpleNamespace):
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(vars(self).values()))
 
 
 def _data_type(table: Mapping[str, Any], installed: Mapping[str, DataFunctional]) -> DataFunctional:

@@ -4,6 +4,7 @@ Each raises an `AssertionError` that says which piece is wrong. A method's tests
 Other components can be tried on `toy_run`, which needs no plugin.
 """
 
+from modem_core.testing.outputs import check_outputs
 from modem_core.testing.pieces import check_covariance, check_grid, check_map, check_mapping, check_plugin
 from modem_core.testing.toy import toy_run
 from modem_core.testing.whole import (
@@ -23,6 +24,7 @@ __all__ = [
     "check_grid",
     "check_map",
     "check_mapping",
+    "check_outputs",
     "check_plugin",
     "check_resume",
     "check_run",

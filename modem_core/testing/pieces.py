@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from modem_core.contracts import Array, Covariance, Grid, GridMaker, Model, ModelMapping, Survey
+from modem_core.contracts import Array, Covariance, Grid, GridMaker, Model, ModelMapping, Survey, Unstructured
 from modem_core.maps import Map
 from modem_core.registry import Registry, installed
 from modem_core.runs.checks import Finding, mismatch, order
@@ -102,8 +102,25 @@ def check_covariance(
 
 
 def check_grid(grid: Grid, *, registry: Registry | None = None) -> None:
-    """The grid has positive volumes of its shape, and comes back from storage."""
+    """The grid has positive volumes of its shape, comes back from storage, and has a sound geometry if any."""
     if np.shape(grid.volumes) != tuple(grid.shape) or not np.all(grid.volumes > 0):
         raise AssertionError(f"the grid '{grid.kind}': `volumes` must be positive and have the grid's shape")
     if not grid.matches((registry or installed()).find(GridMaker, grid.kind).restore(grid.arrays())):
         raise AssertionError(f"the grid '{grid.kind}': `restore` does not undo `arrays`")
+    if isinstance(grid, Unstructured):
+        centres, neighbours, corners = grid.cell_geometry()
+        count, pairs = grid.volumes.size, np.sort(np.reshape(neighbours, (-1, 2)), axis=1)
+        for right, rule in (
+            (np.shape(centres) == (count, 3), "`centres` must have x, y and z for each cell"),
+            (
+                np.all((pairs[:, 0] >= 0) & (pairs[:, 0] < pairs[:, 1]) & (pairs[:, 1] < count)),
+                "`neighbours` must be pairs of different cells",
+            ),
+            (len(np.unique(pairs, axis=0)) == len(pairs), "`neighbours` must list each pair once"),
+            (
+                corners is None or corners.shape in ((count, 4, 3), (count, 8, 3)),
+                "`corners` must be 4 or 8 points for each cell",
+            ),
+        ):
+            if not right:
+                raise AssertionError(f"the grid '{grid.kind}': {rule}")

@@ -18,6 +18,7 @@ from modem_core.runs.run import Run
 from modem_core.schedulers.automatic import Local
 from modem_core.schedulers.serial import Serial
 from modem_core.solvers.direct import Direct
+from modem_core.testing.outputs import check_outputs, shortened
 from modem_core.testing.pieces import (
     check_covariance,
     check_grid,
@@ -48,6 +49,7 @@ def check_run(run: Run, *, seed: int = 0) -> None:
     check_formats(run)
     check_workers(run)
     check_resume(run)
+    check_outputs(run)
 
 
 def _accuracy(run: Run) -> float:
@@ -129,10 +131,7 @@ def check_resume(run: Run) -> None:
     with tempfile.TemporaryDirectory() as folder:
 
         def until(iterations: int, name: str) -> Array:
-            search = copy.copy(run.search)
-            vars(search).update(max_iterations=iterations, target_rms=0.0)
-            limited = replace(run, search=search, folder=Path(folder) / name, observers=())
-            return invert(limited, resume=True).state.x
+            return invert(shortened(run, iterations, Path(folder) / name), resume=True).state.x
 
         unbroken, _, resumed = until(3, "unbroken"), until(2, "broken"), until(3, "broken")
     finding = Finding("the resumed model is the unbroken one", gap(resumed, unbroken), 100 * _accuracy(run))

@@ -9,7 +9,7 @@ from field_files import modem
 
 from modem_core.classic.formats.ws import WsModel
 from modem_core.contracts import Model, Scene
-from modem_core.exports import export
+from modem_core.exports.exporting import export
 from modem_core.grids import TensorGrid
 
 pyproj = pytest.importorskip("pyproj")
@@ -122,3 +122,21 @@ def test_hdf5_and_refusals(tmp_path, small_run, capsys):
     ):
         assert modem("convert", small_run.parent / source, tmp_path / target) == 2
         assert message in capsys.readouterr().err
+
+
+def test_map_coordinates_and_heights_share_one_unit(tmp_path, capsys):
+    pyvista, xarray = pytest.importorskip("pyvista"), pytest.importorskip("xarray")
+    placed = "convert", marked(tmp_path), "--origin", "39", "-118"
+    assert modem(*placed, tmp_path / "m.vts", "--crs", "EPSG:4326") == 2
+    assert "no map projection" in capsys.readouterr().err
+
+    volumes = []
+    for crs in ("EPSG:32611", "EPSG:3422"):  # UTM in metres, and Nevada Central in US feet
+        assert modem(*placed, tmp_path / "m.vts", "--crs", crs) == 0
+        volumes.append(pyvista.read(tmp_path / "m.vts").volume)
+    assert volumes[1] / volumes[0] == pytest.approx(0.3048**-3, rel=0.01)
+
+    assert modem(*placed, tmp_path / "m.nc", "--crs", "EPSG:32611") == 0
+    with xarray.open_dataset(tmp_path / "m.nc") as data:
+        east, north = pyproj.Proj(pyproj.CRS.from_cf(data.map_crs.attrs))(data.longitude, data.latitude)
+        assert data.map_x.values == pytest.approx(east) and data.map_y.values == pytest.approx(north)

@@ -94,7 +94,7 @@ def test_the_palette_changes_lightness_evenly():
 
 
 def test_a_half_space_shows_its_resistivity_and_45_degrees():
-    shown = {(each.panel, each.name): each for each in curves(mt_fit(half_space(30)[0])).series}
+    shown = {(each.panel, each.name): each for each in curves(mt_fit(half_space(30)[0]))[0].series}
     resistivity = shown["Apparent resistivity (Ωm)", "ZYX"]
     assert 10**resistivity.observed == pytest.approx(30) and resistivity.error == pytest.approx(
         0.1 / np.log(10)
@@ -137,7 +137,7 @@ def test_controlled_sources_run_against_signed_offset_with_unbroken_phase(tmp_pa
         for x in offsets
     )
     scene = Scene(fits=[Fit("csem", survey, survey.values)])
-    amplitude, phase = curves(scene.fits[0]).series
+    amplitude, phase = curves(scene.fits[0])[0].series
     assert amplitude.x == pytest.approx(offsets) and 10**amplitude.observed == pytest.approx(
         np.exp(-np.abs(offsets))
     )

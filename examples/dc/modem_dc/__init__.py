@@ -6,7 +6,7 @@ from modem_dc.example import BuriedBlock
 from modem_dc.method import Dc, Resistance
 from modem_dc.table import ElectrodeTable
 
-CONTRACT = 1
+CONTRACT = 2
 
 
 @hookimpl

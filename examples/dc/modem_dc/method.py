@@ -58,6 +58,7 @@ class Dc(Method):
     name = "dc"
     transmitter_type = CurrentPair
     receiver_type = PotentialPair
+    properties = ("conductivity", "conductivity_y", "conductivity_z")
     default_data_format = "electrodes"
 
     def discretise(self, prior: Model, survey: Survey) -> list[System]:

@@ -6,18 +6,18 @@ import numpy as np
 
 from modem_core.contracts import DataFunctional
 from modem_core.hookspecs import hookimpl
+from modem_mt import ImpedanceData
 from modem_mt3d import Fields
 
-CONTRACT = 1
+CONTRACT = 2
 
 
-class Determinant(DataFunctional):
+class Determinant(ImpedanceData):
     """The square root of the impedance tensor's determinant, which no rotation changes."""
 
     name = "Determinant_Impedance"
     methods = ("mt3d",)
     components = ("ZDET",)
-    unit = "[V/m]/[T]"
 
     def evaluate(self, fields: Fields) -> list[Any]:
         xx, xy, yx, yy = fields.impedance

@@ -22,7 +22,7 @@ class Air(NamedTuple):
 
 @dataclass(frozen=True)
 class Program:
-    """`modem-mt3d` or `modem-mt2d`."""
+    """One of ModEM's programs, as a method's package describes it."""
 
     name: str
     method: str

@@ -102,6 +102,10 @@ class ModemData(DataFormat):
             raise text.fault(rho_phase.QUESTION, block.opening[0])
         return form
 
+    @classmethod
+    def holds(cls, content: Survey) -> bool:
+        return all(hasattr(each, "period") for each in content.transmitters)
+
     def write(self, path: Path, method: Method, survey: Survey) -> None:
         require_periods(path, survey)
         present = np.unique(survey.data_type).tolist()

@@ -36,6 +36,10 @@ class WsModel(ResistivityFormat):
     def recognises(cls, path: Path) -> bool:
         return any(_HEADER.fullmatch(" ".join(words)) and words[3] == "0" for words in first_words(path, 2))
 
+    @classmethod
+    def holds(cls, content: Model) -> bool:
+        return isinstance(content.grid, TensorGrid)
+
     def read(self, path: Path, grid: Grid | None = None) -> Model:
         text = TextFile.read(path, self.decimal)
         text.lenient = True

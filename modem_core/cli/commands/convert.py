@@ -3,6 +3,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from modem_core.cli.arguments import options_of
+
 
 def command(
     source: Annotated[Path, Argument(metavar="SOURCE", help="A model, data or covariance file, or a run.")],
@@ -10,7 +12,7 @@ def command(
         Path,
         Argument(
             metavar="TARGET",
-            help="Its ending sets the format: .vtk, .vts, .nc, .csv, .h5; otherwise ModEM's.",
+            help="Its ending sets the format: .vtk, .vts, .vtu, .nc, .csv, .h5, or a plugin's; otherwise ModEM's.",
         ),
     ],
     method: Annotated[str | None, Option(help="The method of a file that does not show its own.")] = None,
@@ -19,7 +21,7 @@ def command(
         Option(metavar="LAT LON", help="Where x = y = 0 lies. Files from `modem prepare` know that already."),
     ] = None,
     crs: Annotated[
-        str | None, Option(help="The coordinates of a VTK file, or 'local'. Default: UTM.")
+        str | None, Option(help="Map coordinates for a model, or 'local'. Default for VTK: UTM.")
     ] = None,
     decimal: Annotated[str | None, Option(help="The source's decimal mark: point or comma.")] = None,
     duplicates: Annotated[
@@ -28,10 +30,13 @@ def command(
     rho_phase: Annotated[
         str | None, Option(help="The source's form of resistivities: main, older or ln.")
     ] = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A further option of the export.")
+    ] = None,
 ) -> None:
     """Convert between ModEM's files and HDF5, or export to VTK, netCDF or CSV."""
     from modem_core.errors import InputError
-    from modem_core.exports import SUFFIXES, export
+    from modem_core.exports.exporting import export, export_for
     from modem_core.plots.scene import is_run, open_scene, run_folder
     from modem_core.runs.conversion import convert
 
@@ -39,9 +44,12 @@ def command(
     options = {key: value for key, value in given.items() if value}
     if target.exists() and source.exists() and target.samefile(source):
         raise InputError("the source and the target are the same file", target)
-    if target.suffix.lower() in (".vtr", ".vtu", ".vti"):
-        raise InputError("VTK files are written as .vts or .vtk", target)
-    if target.suffix.lower() in SUFFIXES:
-        print(export(open_scene([source], method=method, options=options), target, origin, crs))
+    if export_for(target):
+        scene = open_scene([source], method=method, options=options)
+        print(export(scene, target, options_of(settings), origin=origin, crs=crs))
+    elif target.suffix.lower() in (".vtr", ".vti"):
+        raise InputError("VTK files are written as .vts, .vtu or .vtk", target)
+    elif settings:
+        raise InputError("--set is for exports, and no export writes a file with this ending", target)
     else:
         print(convert(run_folder(source) / "run.h5" if is_run(source) else source, target, method, options))

@@ -3,6 +3,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from modem_core.cli.arguments import options_of
+
 
 def command(
     sources: Annotated[
@@ -29,13 +31,7 @@ def command(
     from modem_core.plots.saving import choose_plots, save_figures
     from modem_core.plots.scene import is_run, open_scene, run_folder
 
-    options: dict[str, str | list[str]] = {}
-    for setting in settings or ():
-        key, equals, value = setting.partition("=")
-        if not equals:
-            raise InputError(f"--set takes KEY=VALUE, not '{setting}'")
-        options[key.strip()] = value.strip("[]").split(",") if "," in value else value.strip("[]")
-
+    options = options_of(settings)
     scene = open_scene(sources, truth, method)
     plots = choose_plots(scene, only.replace(",", " ").split(), options)
     if not plots:

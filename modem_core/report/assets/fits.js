@@ -22,7 +22,7 @@ function drawStation(station, colours) {
     const [x, observed, error, predicted] = ["x", "observed", "error", "predicted"].map((key) =>
       own.map((index) => series[key][index]),
     );
-    const curve = { ...series, x: survey.byPeriod ? x.map(Math.log10) : x, observed, error, predicted };
+    const curve = { ...series, x: survey.xLogarithmic ? x.map(Math.log10) : x, observed, error, predicted };
     if (own.length) panels.set(series.panel, [...(panels.get(series.panel) ?? []), curve]);
   }
   byId("site-name").textContent = withRms(station);
@@ -31,13 +31,12 @@ function drawStation(station, colours) {
 }
 
 function drawPanel(parent, survey, label, curves, colours) {
-  const [{ logarithmic }] = curves;
-  const isPhase = label.includes("°");
+  const [{ logarithmic, cyclic, least_span }] = curves;
   const values = curves.flatMap((curve) => [...curve.observed, ...curve.predicted]);
   const chart = frame(
     parent,
-    { label: survey.xLabel, logarithmic: survey.byPeriod, limits: span(curves.flatMap((curve) => curve.x)) },
-    { label, logarithmic, limits: span(values, logarithmic ? 1 : isPhase ? 40 : label.startsWith("Tipper") ? 0.2 : 0) },
+    { label: survey.xLabel, logarithmic: survey.xLogarithmic, limits: span(curves.flatMap((curve) => curve.x)) },
+    { label, logarithmic, limits: span(values, least_span) },
   );
   const { area, x, y } = chart;
   curves.forEach((curve, number) => {
@@ -55,8 +54,8 @@ function drawPanel(parent, survey, label, curves, colours) {
     });
     // No line crosses a source, or the jump of a phase from -180° to 180°.
     const parted = (index) =>
-      (!survey.byPeriod && curve.x[index - 1] * curve.x[index] < 0) ||
-      (isPhase && Math.abs(curve.predicted[index] - curve.predicted[index - 1]) > 180);
+      (!survey.xLogarithmic && curve.x[index - 1] * curve.x[index] < 0) ||
+      (cyclic && Math.abs(curve.predicted[index] - curve.predicted[index - 1]) > 180);
     if (joined) line(chart, curve.x, curve.predicted, stroke, parted);
   });
   legend(parent, curves.map((curve) => curve.name), colours);

@@ -1,6 +1,6 @@
 // Fills the page from the embedded data.
 
-function drawConvergence({ history, surveys, colours }) {
+function drawConvergence({ history, methods, colours }) {
   byId("search").hidden = !history.rms;
   if (!history.rms) return;
   const iterations = [...unpack(history.iteration)];
@@ -16,14 +16,14 @@ function drawConvergence({ history, surveys, colours }) {
   }
 
   const [count, each] = [iterations.length, logs("survey_rms")];
-  const parts = surveys.length > 1 ? surveys.map((_, index) => each.slice(index * count, (index + 1) * count)) : [];
-  chart("RMS misfit", [logs("rms"), ...parts], ["All data", ...surveys.map(surveyName)]);
+  const parts = methods.length > 1 ? methods.map((_, index) => each.slice(index * count, (index + 1) * count)) : [];
+  chart("RMS misfit", [logs("rms"), ...parts], ["All data", ...methods.map(surveyName)]);
   chart("Trade-off λ", [logs("trade_off")]);
   chart("Model norm", [logs("model_norm")]);
 }
 
-function surveyName(survey, index) {
-  return `Survey ${index + 1}: ${survey.method}`;
+function surveyName(method, index) {
+  return `Survey ${index + 1}: ${method}`;
 }
 
 function fillText(data) {
@@ -67,8 +67,9 @@ function main() {
     model.choose(picker.selectedIndex);
   }
 
-  data.surveys.forEach((survey, index) => {
-    const group = data.surveys.length > 1 ? html(picker, "optgroup", "", { label: surveyName(survey, index) }) : picker;
+  data.surveys.forEach((survey) => {
+    const label = surveyName(data.methods[survey.number], survey.number);
+    const group = data.surveys.length > 1 ? html(picker, "optgroup", "", { label }) : picker;
     for (const name of survey.names) html(group, "option", name);
   });
   const worst = stations.reduce((worst, { rms }, index) => (rms > stations[worst].rms ? index : worst), 0);

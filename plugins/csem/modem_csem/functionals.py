@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from modem_core.contracts import DataFunctional, Receiver
+from modem_core.contracts import Curve, DataAxis, DataFunctional, Measurements, Receiver
 from modem_core.errors import InputError
 from modem_csem.antennas import Antenna, direction
 
@@ -17,6 +17,7 @@ class FieldData(DataFunctional):
     """The base of all CSEM data types. `evaluate` is given the total field of each channel, by name."""
 
     methods = ("csem",)
+    axis = DataAxis("offset", "m", logarithmic=False)
 
     channels: ClassVar[tuple[str, ...]]
     """`E` (V/m) or `B` (T), followed by `x`, `y`, `z`, by `xy` for the horizontal at the receiver's azimuth,
@@ -60,6 +61,11 @@ class _Polar(FieldData):
     def evaluate(self, fields: Mapping[str, Any]) -> Sequence[Any]:
         logarithm = np.log(fields[self.channels[0]])
         return [logarithm.real / np.log(10), logarithm.imag]
+
+    def curves(self, data: Measurements) -> Sequence[Curve]:
+        if data.component in self.angles:
+            return super().curves(data)
+        return [Curve.of_logarithms("Amplitude", "V/m" if self.channels[0][0] == "E" else "T", data)]
 
 
 class ExField(_Complex):

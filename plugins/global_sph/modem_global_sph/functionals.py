@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from modem_core.contracts import Array, DataFunctional
+from modem_core.contracts import Array, Curve, DataFunctional, Measurements
 from modem_global_sph.grid import RADIUS
 
 
@@ -21,25 +21,30 @@ class SiteFields(NamedTuple):
     """The angle from the north of the sites' own coordinates eastwards to geomagnetic north."""
 
 
-class CResponse(DataFunctional):
+class _Length(DataFunctional):
+    methods = ("global_sph",)
+    unit = "[m]"
+
+    def curves(self, data: Measurements) -> Sequence[Curve]:
+        in_km = data._replace(values=data.values / 1000, errors=data.errors / 1000)
+        return Curve.parts(self.name.replace("_", " "), "km", in_km)
+
+
+class CResponse(_Length):
     """C = −(a/2) tan θ B_r / B_θ, in m: the depth to which a zonal dipole source penetrates."""
 
     name = "C_Response"
-    methods = ("global_sph",)
     components = ("C",)
-    unit = "[m]"
 
     def evaluate(self, fields: SiteFields) -> Sequence[Any]:
         return [-RADIUS / 2 * np.tan(fields.colatitude) * fields.down / fields.north]
 
 
-class DResponse(DataFunctional):
+class DResponse(_Length):
     """D = (a/2) sin θ B_φ / B_θ, in m: zero for a zonal source over a layered Earth."""
 
     name = "D_Response"
-    methods = ("global_sph",)
     components = ("D",)
-    unit = "[m]"
 
     def evaluate(self, fields: SiteFields) -> Sequence[Any]:
         return [-RADIUS / 2 * np.sin(fields.colatitude) * fields.east / fields.north]

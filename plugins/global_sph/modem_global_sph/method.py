@@ -35,6 +35,7 @@ class GlobalInduction(Method):
 
     name = "global_sph"
     transmitter_type = ExternalSource
+    properties = ("conductivity",)
     default_solver = "global_modal"
     default_covariance = "global_spectral"
     default_model_format = "global_prm"

@@ -2,11 +2,12 @@
 
 from modem_core.contracts import ModelMapping, Plot, Preparer
 from modem_core.hookspecs import hookimpl
+from modem_mt.data_types import ImpedanceData, ResistivityPhaseData, TipperData
 from modem_mt.distortion import Distortion, StaticShift
 from modem_mt.plots import InductionArrows, PhaseTensors, Pseudosections
 from modem_mt.prepare.settings import Settings
 
-__all__ = ["Settings"]
+__all__ = ["ImpedanceData", "ResistivityPhaseData", "Settings", "TipperData"]
 
 CONTRACT = 2
 

@@ -1,7 +1,7 @@
 """Galvanic distortion of the electric field at each site, Z_observed = D Z, as further unknowns."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,8 +13,8 @@ from modem_core.contracts import Array, InputPath, Model, ModelMapping, Parametr
 from modem_core.errors import InputError
 from modem_core.formats.table import Columns, write_table
 from modem_core.formats.text import shown
-from modem_core.mappings.blocks import Change, by_property
-from modem_core.maps import Chain, Linear, Pointwise
+from modem_core.mappings import by_property
+from modem_core.maps import Chain, Linear, Map, Pointwise
 
 _ENTRIES = ("xx", "xy", "yx", "yy")
 _TABLE = Columns(required=("site", *_ENTRIES), names=("site",))
@@ -54,7 +54,7 @@ class Distortion(ModelMapping):
     def parametrise(self, model: Model) -> Parametrisation:
         return by_property(model, {"distortion": self._change(model.properties["distortion"])})
 
-    def _change(self, prior: Array) -> Change:
+    def _change(self, prior: Array) -> tuple[Callable[[Array], Array], Map]:
         scaling = self.deviation * scipy.sparse.eye_array(prior.size, format="csr")
         return lambda matrices: self._in_deviations(matrices - prior).reshape(-1, 4), Linear(
             scaling, prior.ravel()
@@ -77,7 +77,7 @@ class StaticShift(Distortion):
         0.3, description="the change in ln(gain) that costs as much as a unit of ‖x‖; 0 holds the gains fixed"
     )
 
-    def _change(self, prior: Array) -> Change:
+    def _change(self, prior: Array) -> tuple[Callable[[Array], Array], Map]:
         def encode(matrices: Array) -> Array:
             gains = np.linalg.norm(matrices, axis=2) / np.linalg.norm(prior, axis=2)
             return self._in_deviations(np.log(gains))

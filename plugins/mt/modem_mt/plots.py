@@ -9,11 +9,10 @@ import numpy as np
 import scipy
 from pydantic import Field, PositiveFloat
 
-from modem_core.contracts import Array, Fit, Plot, Scene
-from modem_core.plots import cuts, style
-from modem_core.plots.curves import APPARENT, PHASE, components, curves, periods_of, values_at
-from modem_core.plots.misfit import numbered
-from modem_core.plots.view import View, length_unit, midpoints
+from modem_core.contracts import Array, DataFunctional, Fit, Measurements, Plot, Scene
+from modem_core.grids import TensorGrid
+from modem_core.plots import style
+from modem_mt.data_types import APPARENT, ImpedanceData, ResistivityPhaseData
 from modem_mt.phase_tensor import invariants, phase_tensor
 
 if TYPE_CHECKING:
@@ -21,28 +20,43 @@ if TYPE_CHECKING:
 
 _IMPEDANCE = ("ZXX", "ZXY", "ZYX", "ZYY")
 _PHASE_TENSOR = ("PTXX", "PTXY", "PTYX", "PTYY")
+_SOUNDINGS = (ImpedanceData, ResistivityPhaseData)
 _SIDES = ("Observed", "Predicted")
 
 
 def _names(fit: Fit) -> set[str]:
-    return {name for _, name, _ in components(fit.observed)}
+    return {data.component for *_, data in fit.observed.measurements()}
+
+
+def _components(fit: Fit) -> Iterator[tuple[DataFunctional, Measurements, tuple[int, Array, Array]]]:
+    """Each component, observed and then predicted, with its places in a table of side, period and site."""
+    survey = fit.observed
+    period = np.unique(survey.along("period"), return_inverse=True)[1]
+    for side, each in enumerate(
+        [survey] if fit.predicted is None else [survey, survey.with_values(fit.predicted)]
+    ):
+        for kind, at, data in each.measurements():
+            yield kind, data, (side, period[at], survey.receiver[at])
+
+
+def _blank(fit: Fit) -> Array:
+    periods = np.unique(fit.observed.along("period"))
+    return np.full((1 if fit.predicted is None else 2, len(periods), len(fit.observed.receivers)), np.nan)
 
 
 def _table(fit: Fit, names: Sequence[str]) -> Array:
     """Observed and predicted, by period, site and component. NaN where there is no datum."""
-    survey = fit.observed
-    periods, period = np.unique(periods_of(survey), return_inverse=True)
-    table = np.full((2, len(periods), len(survey.receivers), len(names)), complex(np.nan, np.nan))
-    for kind, name, at in components(survey):
-        if name in names:
-            table[:, period[at], survey.receiver[at], names.index(name)] = values_at(fit, kind, at)
-    return table[: 1 if fit.predicted is None else 2]
+    table = np.stack([_blank(fit) * (1 + 1j)] * len(names), axis=-1)
+    for _, data, places in _components(fit):
+        if data.component in names:
+            table[*places, names.index(data.component)] = data.values
+    return table
 
 
 def _walls(centres: Array) -> Array:
     if len(centres) == 1:
         return centres[0] + np.array([-0.5, 0.5])
-    inner = midpoints(centres)
+    inner = (centres[1:] + centres[:-1]) / 2
     return np.r_[2 * centres[0] - inner[0], inner, 2 * centres[-1] - inner[-1]]
 
 
@@ -60,10 +74,12 @@ class Pseudosections(Plot):
 
     @staticmethod
     def _suits(fit: Fit) -> bool:
-        return len(fit.observed.receivers) > 1 and APPARENT in curves(fit).panels
+        return len(fit.observed.receivers) > 1 and any(
+            isinstance(kind, _SOUNDINGS) for kind in fit.observed.data_types
+        )
 
     def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
-        return ((label, self._figure(fit)) for label, fit in numbered(scene) if self._suits(fit))
+        return ((label, self._figure(fit)) for label, fit in scene.labelled_fits() if self._suits(fit))
 
     def _line(self, fit: Fit) -> tuple[Array, Array, str]:
         """The sites of a profile in order, their distances in m, and a word on where it lies."""
@@ -82,19 +98,15 @@ class Pseudosections(Plot):
         from matplotlib.colors import ListedColormap, Normalize
 
         sites, distances, where = self._line(fit)
-        unit, size = length_unit(np.ptp(distances))
-        periods, sides = np.unique(periods_of(fit.observed)), _SIDES[: 1 if fit.predicted is None else 2]
+        unit, size = style.length_unit(np.ptp(distances))
+        periods, sides = np.unique(fit.observed.along("period")), _SIDES[: 1 if fit.predicted is None else 2]
         tables: dict[tuple[str, str], Array] = {}
-        for each in curves(fit).series:
-            if each.panel in (APPARENT, PHASE):
-                blank = np.full((2, len(periods), len(fit.observed.receivers)), np.nan)
-                table, values = (
-                    tables.setdefault((each.panel, each.name), blank),
-                    np.array([each.observed, each.predicted]),
-                )
-                table[:, np.searchsorted(periods, each.x), each.station] = (
-                    10**values if each.logarithmic else values
-                )
+        for kind, data, places in _components(fit):
+            with np.errstate(all="ignore"):
+                shown = kind.curves(data) if isinstance(kind, _SOUNDINGS) else []
+            for each in shown:
+                if not each.minor:
+                    tables.setdefault((each.quantity, each.label), _blank(fit))[places] = each.values
         rows = sorted(tables, key=lambda key: key[0])
         limits = style.resistivity_range(*(tables[key][:, :, sites] for key in rows if key[0] == APPARENT))
         # High phases mark conductors, so they too are warm.
@@ -103,7 +115,7 @@ class Pseudosections(Plot):
             "norm": Normalize(0, 90),
             "rasterized": True,
         }
-        colours = {APPARENT: style.resistivity_colours(*limits), PHASE: phases}
+        colours = {APPARENT: style.resistivity_colours(*limits), "Phase": phases}
 
         figure, axes = style.panels(
             len(rows) * len(sides), len(sides), (3.2, 1.55), maps=False, sharex=True, sharey=True
@@ -118,10 +130,10 @@ class Pseudosections(Plot):
                 yscale="log",
                 ylim=walls[1][[-1, 0]],
             )
-        cuts.label_outer(axes, f"{where} ({unit})", "Period (s)")
+        style.label_outer(axes, f"{where} ({unit})", "Period (s)")
         for panel, image in images.items():
             own = [each for index, each in enumerate(axes) if rows[index // len(sides)][0] == panel]
-            style.colour_bar(figure, image, own, panel)
+            style.colour_bar(figure, image, own, f"{panel} ({'Ωm' if panel == APPARENT else '°'})")
         return figure
 
 
@@ -139,8 +151,10 @@ class SiteMap(Plot):
         return any(names <= _names(fit) for names in self.needs)
 
     def surveys(self, scene: Scene) -> Iterator[tuple[str, Fit, _Layout]]:
-        rotation = View(scene.model).rotation if scene.model else 0.0
-        for label, fit in numbered(scene):
+        rotation = (
+            scene.model.grid.rotation if scene.model and isinstance(scene.model.grid, TensorGrid) else 0.0
+        )
+        for label, fit in scene.labelled_fits():
             if self._suits(fit):
                 yield label, fit, _Layout(fit, self.periods, rotation)
 
@@ -149,12 +163,12 @@ class _Layout:
     """Maps with north up: a row of observed data by period, and one of predicted data."""
 
     def __init__(self, fit: Fit, asked: Sequence[float], rotation: float) -> None:
-        sites, periods = fit.observed.receivers, np.unique(periods_of(fit.observed))
+        sites, periods = fit.observed.receivers, np.unique(fit.observed.along("period"))
         nearest = [int(np.argmin(np.abs(np.log(periods / each)))) for each in asked]
         chosen = nearest or np.unique((np.array([0.15, 0.5, 0.85]) * len(periods)).astype(int)).tolist()
         y, x = np.array([(site.y, site.x) for site in sites]).T
-        places = np.transpose(cuts.north_up(y, x, rotation))
-        unit, size = length_unit(np.ptp(places, axis=0).max())
+        places = np.transpose(style.north_up(y, x, rotation))
+        unit, size = style.length_unit(np.ptp(places, axis=0).max())
         self.places = places / size
         self.azimuths = rotation + np.array([getattr(site, "magnetic_azimuths", (0.0,))[0] for site in sites])
         """Of each site's x axis."""
@@ -176,7 +190,7 @@ class _Layout:
         for axes, side, period in self.panels:
             axes.set(xlim=(low[0], low[0] + extent[0]), ylim=(low[1], low[1] + extent[1]), aspect="equal")
             axes.set_title(f"{_SIDES[side]}, {float(f'{periods[period]:.3g}'):g} s")
-        cuts.label_outer(self.axes, f"East ({unit})", f"North ({unit})")
+        style.label_outer(self.axes, f"East ({unit})", f"North ({unit})")
 
 
 class PhaseTensors(SiteMap):
@@ -245,7 +259,7 @@ class InductionArrows(SiteMap):
             for axes, side, period in layout.panels:
                 axes.plot(*layout.places.T, ".", color="black", markersize=1.5)
                 for take, colour in ((np.imag, style.COLOURS[5]), (np.real, "black")):
-                    east, north = cuts.north_up(
+                    east, north = style.north_up(
                         -take(ty[side, period]), -take(tx[side, period]), layout.azimuths
                     )
                     axes.quiver(*layout.places.T, east, north, color=colour, minlength=0, **size)

@@ -16,7 +16,7 @@ from pydantic import Field, model_validator
 
 from modem_core.classic.formats import CovarianceFile, read_covariance_2d
 from modem_core.contracts import Array, Covariance, CovarianceRoot, InputPath, Model
-from modem_core.covariances.cells import air_cells, in_cells
+from modem_core.covariances import air_cells, in_cells
 from modem_core.errors import InputError
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from modem_core.contracts import DataFunctional
 from modem_core.numerics import MU_0
+from modem_mt import ImpedanceData, ResistivityPhaseData, TipperData
 
 
 @dataclass(frozen=True)
@@ -31,31 +32,30 @@ class TransferFunction(DataFunctional):
     modes: ClassVar[tuple[str, ...]]
 
 
-class TeImpedance(TransferFunction):
+class TeImpedance(TransferFunction, ImpedanceData):
     """The TE impedance Ex/By, which is Zxy."""
 
     name = "TE_Impedance"
     components = ("TE",)
-    unit = "[V/m]/[T]"
     modes = ("TE",)
 
     def evaluate(self, fields: Fields) -> Sequence[Any]:
         return [fields.ex / fields.by]
 
 
-class TmImpedance(TransferFunction):
+class TmImpedance(TransferFunction, ImpedanceData):
     """The TM impedance Ey/Bx, which is Zyx."""
 
     name = "TM_Impedance"
     components = ("TM",)
-    unit = "[V/m]/[T]"
+    third_quadrant = ("TM",)
     modes = ("TM",)
 
     def evaluate(self, fields: Fields) -> Sequence[Any]:
         return [fields.ey / fields.bx]
 
 
-class Tipper(TransferFunction):
+class Tipper(TransferFunction, TipperData):
     """The tipper with ModEM's 2-D sign: −Bz/By, which is minus the TY of 3-D data."""
 
     name = "Tzy_Impedance"
@@ -68,12 +68,11 @@ class Tipper(TransferFunction):
         return [-fields.bz / fields.by]
 
 
-class TeResistivityPhase(TransferFunction):
+class TeResistivityPhase(TransferFunction, ResistivityPhaseData):
     """Apparent resistivity (Ωm, not its logarithm) and phase of the TE impedance."""
 
     name = "Rho_Phs_TE"
     components = ("Rho_TE", "Phs_TE")
-    is_complex = False
     angles = ("Phs_TE",)
     modes = ("TE",)
 
@@ -81,12 +80,11 @@ class TeResistivityPhase(TransferFunction):
         return _resistivity_phase(fields.ex / fields.by, fields.omega)
 
 
-class TmResistivityPhase(TransferFunction):
+class TmResistivityPhase(TransferFunction, ResistivityPhaseData):
     """Apparent resistivity (Ωm, not its logarithm) and phase of the TM impedance, with 180° added."""
 
     name = "Rho_Phs_TM"
     components = ("Rho_TM", "Phs_TM")
-    is_complex = False
     angles = ("Phs_TM",)
     modes = ("TM",)
 

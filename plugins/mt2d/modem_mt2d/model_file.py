@@ -28,6 +28,10 @@ class Mt2dModel(ResistivityFormat):
     def recognises(cls, path: Path) -> bool:
         return any(map(_is_header, first_words(path, 1)))
 
+    @classmethod
+    def prefers(cls, model: Model) -> bool:
+        return isinstance(model.grid, TensorGrid) and model.grid.shape[0] == 1
+
     def read(self, path: Path, grid: Grid | None = None) -> Model:
         text = TextFile.read(path, self.decimal)
         text.lenient = True

@@ -7,6 +7,7 @@ import numpy as np
 
 from modem_core.contracts import DataFunctional
 from modem_core.numerics import MU_0
+from modem_mt import ImpedanceData, ResistivityPhaseData, TipperData
 from modem_mt3d.fields import Fields
 
 
@@ -19,29 +20,30 @@ class MagneticTransferFunction(TransferFunction):
     """It needs no electrodes, so its sites may be above the grid."""
 
 
-class Impedance(TransferFunction):
+class Impedance(TransferFunction, ImpedanceData):
     """The impedance tensor: E = Z B."""
 
     name = "Full_Impedance"
     components = ("ZXX", "ZXY", "ZYX", "ZYY")
-    unit = "[V/m]/[T]"
+    third_quadrant = ("ZYX",)
+    diagonal = ("ZXX", "ZYY")
 
     def evaluate(self, fields: Fields) -> Sequence[Any]:
         return fields.impedance
 
 
-class OffDiagonalImpedance(TransferFunction):
+class OffDiagonalImpedance(TransferFunction, ImpedanceData):
     """The two main entries of the impedance tensor."""
 
     name = "Off_Diagonal_Impedance"
     components = ("ZXY", "ZYX")
-    unit = "[V/m]/[T]"
+    third_quadrant = ("ZYX",)
 
     def evaluate(self, fields: Fields) -> Sequence[Any]:
         return fields.impedance[1:3]
 
 
-class Tipper(MagneticTransferFunction):
+class Tipper(MagneticTransferFunction, TipperData):
     """The tipper: Bz = Tx Bx + Ty By."""
 
     name = "Full_Vertical_Components"
@@ -51,7 +53,7 @@ class Tipper(MagneticTransferFunction):
         return fields.transfer(fields.bz)
 
 
-class RemoteTipper(MagneticTransferFunction):
+class RemoteTipper(MagneticTransferFunction, TipperData):
     """The tipper with Bx and By from a base station, as in ZTEM."""
 
     name = "Remote_Vertical_Components"
@@ -75,12 +77,12 @@ class Interstation(MagneticTransferFunction):
         return xx - 1, xy, yx, yy - 1
 
 
-class ResistivityPhase(TransferFunction):
+class ResistivityPhase(TransferFunction, ResistivityPhaseData):
     """Apparent resistivity (fitted as its log10) and phase of Zxy and Zyx."""
 
     name = "Off_Diagonal_Rho_Phase"
     components = ("RHOXY", "PHSXY", "RHOYX", "PHSYX")
-    is_complex = False
+    third_quadrant = ("PHSYX",)
     logarithms = ("RHOXY", "RHOYX")
     angles = ("PHSXY", "PHSYX")
 
