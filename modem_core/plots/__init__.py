@@ -3,7 +3,7 @@
 from modem_core.contracts import Plot
 from modem_core.hookspecs import hookimpl
 from modem_core.plots.misfit import Convergence, Rms
-from modem_core.plots.models import Comparison, Sections, Slices
+from modem_core.plots.models import Comparison, Layers, Sections, Slices
 from modem_core.plots.soundings import Offsets, Soundings
 from modem_core.plots.uncertainty import Uncertainty
 
@@ -15,6 +15,7 @@ def modem_plots() -> list[type[Plot]]:
     return [
         Slices,
         Sections,
+        Layers,
         Comparison,
         Uncertainty,
         Soundings,

@@ -27,7 +27,7 @@ class ModelPlot(Plot):
     )
 
     def applies(self, scene: Scene) -> bool:
-        return _in_metres(scene.model)
+        return _in_metres(scene.model) and not self.view(scene).is_column
 
     def view(self, scene: Scene) -> View:
         assert scene.model is not None
@@ -147,3 +147,40 @@ class Comparison(ModelPlot):
         for each in axes[0]:
             each.set_anchor("C")
         return figure
+
+
+class Layers(ModelPlot):
+    """Resistivity against depth in a layered model, beside the truth if that is known."""
+
+    name = "layers"
+
+    def applies(self, scene: Scene) -> bool:
+        return _in_metres(scene.model) and self.view(scene).is_column
+
+    def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
+        figure, (axes,) = style.panels(1, size=(2.6, 3.4), maps=False)
+        view = self.view(scene)
+        shown = [("True", View(scene.truth))] if scene.truth and View(scene.truth).is_column else []
+        for title, each in [*shown, ("Model", view)]:
+            for name in conductivities(each.model):
+                label, depths = f"{title} {name.partition('_')[2]}", each.walls[2] - each.walls[2][0]
+                axes.stairs(
+                    _resistivity(each, name).ravel(),
+                    depths,
+                    orientation="horizontal",
+                    baseline=None,
+                    label=label,
+                )
+        depths = np.ptp(view.limits[2]), np.diff(view.walls[2])[0] / 2
+        axes.set(
+            xscale="log",
+            yscale="log",
+            xlabel=style.RESISTIVITY,
+            ylabel="Depth (m)",
+            xlim=self.limits,
+            ylim=depths,
+        )
+        for axis in (axes.xaxis, axes.yaxis):
+            style.plain_decades(axis)
+        axes.legend()
+        yield "", figure

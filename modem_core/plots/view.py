@@ -76,6 +76,10 @@ class View:
         return len(self.walls[1]) == 2
 
     @property
+    def is_column(self) -> bool:
+        return self.is_section and len(self.walls[0]) == 2
+
+    @property
     def is_spherical(self) -> bool:
         return self.axes[0].unit.startswith("degree")
 
@@ -113,7 +117,7 @@ class View:
     @cached_property
     def limits(self) -> list[tuple[float, float]]:
         """Along each axis, the part that is worth showing."""
-        if self.axes[0].unit != "m":
+        if self.axes[0].unit != "m" or self.is_column:
             limits = [(walls[0], walls[-1]) for walls in self.walls]
         else:
             limits = [self._core(0), self._core(1)]

@@ -75,6 +75,10 @@ class ModelView {
     for (const id of ["map", "sections", "scale"]) byId(id).replaceChildren();
     byId("depth").value = this.at[2];
     byId("layer").textContent = this.layers[this.at[2]];
+    if (this.shape[0] * this.shape[1] === 1) {
+      this.column(byId("map"));
+      return;
+    }
     if (this.shape[1] === 1) {
       this.cut(byId("sections"), 0, 2, 280);
       this.profile(byId("map"));
@@ -85,6 +89,17 @@ class ModelView {
       this.cut(byId("sections"), 1, 2, 180);
     }
     this.scale();
+  }
+
+  // A layered model is one curve, against the logarithm of depth.
+  column(parent) {
+    const { label, walls } = this.axes[2];
+    const logs = walls.map((wall, cell) => Math.log10(cell ? wall - walls[0] : (walls[1] - walls[0]) / 2));
+    const values = logs.slice(1).flatMap((_, cell) => Array(2).fill(this.value({ 2: cell })));
+    const down = { label, logarithmic: true, limits: [logs.at(-1), logs[0]] };
+    const chart = frame(parent, { ...this.field, limits: span(values, 1) }, down, 440, 280);
+    line(chart, values, logs.slice(1).flatMap((log, cell) => [logs[cell], log]), "#1c2228");
+    for (const part of byId("model").querySelectorAll(".hint, label:has(input)")) part.hidden = true;
   }
 
   // A 2-D model has no map, so the slider picks the depth of a curve.
