@@ -8,6 +8,8 @@ from hypothesis import settings
 
 # Tests run side by side, and BLAS threads that compete for the cores make small solves a hundred times slower.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+# What a command prints must not depend on which test is the first to need a kernel.
+os.environ["MODEM_ANNOUNCE_COMPILING"] = "0"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -50,6 +50,7 @@ MODULES = [
             "numerics",
             "numerics.advice",
             "numerics.boxes",
+            "numerics.jit",
             "numerics.layered",
             "numerics.multigrid",
             "numerics.staggered",

@@ -4,13 +4,22 @@ import io
 import logging
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from modem_core.errors import ModemError
 from modem_core.interrupts import Stopped, stopping
 from modem_core.launch import launch
 
 __all__ = ["guarded"]
+
+
+class _Console(logging.Handler):
+    """Warnings, and notes such as why the first solve is slow. A progress bar may replace `sys.stderr`."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "warning" if record.levelno >= logging.WARNING else "note"
+        with suppress(OSError):
+            print(f"{kind}: {self.format(record)}", file=sys.stderr, flush=True)
 
 
 def guarded(program: Callable[[], object]) -> None:
@@ -20,7 +29,8 @@ def guarded(program: Callable[[], object]) -> None:
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A log in a legacy code page has no Ω.
-    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    logging.basicConfig(handlers=[_Console()], format="%(message)s", level=logging.WARNING)
+    logging.getLogger("modem_core").setLevel(logging.INFO)
     logging.getLogger("stevedore").setLevel(logging.CRITICAL)  # The registry reports failed plugins itself.
     with stopping(ctrl_c=True), ExitStack() as stack:
         try:

@@ -1,26 +1,14 @@
-"""The multigrid solver as a component: it eliminates the walls and hands the interior to the kernels."""
+"""The multigrid solver as a component."""
 
-import os
-import threading
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
-from weakref import WeakKeyDictionary
-
-import numpy as np
-import scipy
 from pydantic import Field
 
-from modem_core.contracts import Array, Coupling, Inverse, Operator, Solution, Solver
+from modem_core.contracts import Inverse, Operator, Solver
 from modem_core.errors import InputError
-from modem_core.numerics.staggered import CurlCurl, Mesh
-from modem_core.solvers.walls import Walls
-
-# Slack never loosens a tolerance beyond this, where the error estimate stops being one.
-_LOOSEST = 0.03
+from modem_core.numerics.staggered import CurlCurl
+from modem_core.solvers.blocks import BlockInverse, Controls
 
 
-class Multigrid(Solver):
+class MultigridSolver(Solver):
     """Conjugate gradients with a multigrid preconditioner, for 3-D rectangular meshes."""
 
     name = "multigrid"
@@ -40,105 +28,9 @@ class Multigrid(Solver):
             raise InputError(
                 "the solver 'multigrid' needs a 3-D rectangular mesh; choose 'direct' in [solver]"
             )
+        options = Controls(self.tolerance, self.max_iterations, self.threads)
         if structure.group is None:
-            return BlockInverse(self, operator, structure)
+            return BlockInverse(options, operator, structure)
         from modem_core.solvers.split import SplitInverse
 
-        return SplitInverse(self, operator, structure, structure.group)
-
-
-class BlockInverse:
-    """Inverts S = [[walls, 0], [inflow, interior]]. Only the walls' factors are kept."""
-
-    def __init__(self, options: Multigrid, operator: Operator, structure: CurlCurl) -> None:
-        self._options, self._operator, self._structure = options, operator, structure
-        self._walls = None if structure.walls is None else Walls.of(structure, self._mass())
-        self._token = object()
-
-    def solve(self, rhs: Array, *, transpose: bool, guess: Array | None, slack: float) -> Solution:
-        rhs, boundary = np.require(rhs, complex, ["C", "W"]), self._structure.boundary
-        on_walls, rhs[:, boundary] = rhs[:, boundary], 0
-        if self._walls and not transpose:
-            on_walls = self._walls.solve_and_eliminate(on_walls, rhs)
-        iterations = self._solve_interior(rhs, guess, slack)
-        if self._walls and transpose:
-            on_walls = self._walls.solve_transposed(on_walls, rhs)
-        rhs[:, boundary] = on_walls
-        return Solution(rhs, iterations)
-
-    def _solve_interior(self, rhs: Array, guess: Array | None, slack: float) -> int:
-        """Overwrite `rhs` with the fields. The interior block is symmetric, so it serves the adjoint too."""
-        options = self._options
-        tolerance = max(options.tolerance, min(options.tolerance * slack, _LOOSEST))
-        threads = options.threads or int(os.environ.get("MODEM_THREADS") or 1)
-        with _LOCK:
-            space = _work_space(self._structure.mesh, self._new_solver)
-            if self._anywhere(space.prepared_for is not self._token):
-                space.prepared_for = None
-                space.solver.prepare(self._mass())
-                space.prepared_for = self._token
-            solution = space.solver.solve(
-                rhs, guess, tolerance, options.max_iterations, threads=threads, out=rhs
-            )
-        return int(solution.iterations.sum())
-
-    def _new_solver(self) -> Any:
-        from modem_core.numerics import multigrid
-
-        return multigrid.Multigrid(*self._structure.mesh.widths)
-
-    def _anywhere(self, stale: bool) -> bool:
-        """Whether something is stale on any rank that shares this solve."""
-        return stale
-
-    def _mass(self) -> Array:
-        """The diagonal that the couplings add to S0."""
-        mass = np.zeros(self._structure.mesh.n_edges, complex)
-        for coupling, coefficient in zip(
-            self._operator.system.couplings, self._operator.coefficients, strict=True
-        ):
-            if np.isscalar(coupling.left) and np.isscalar(coupling.right):
-                mass += np.multiply(coupling.left, coupling.right) * coefficient
-            else:
-                entries = _diagonal_map(coupling, len(coefficient))
-                np.add.at(mass, entries.row, entries.data * coefficient[entries.col])
-        return mass
-
-
-_DIAGONAL_MAPS: WeakKeyDictionary[Coupling, Any] = WeakKeyDictionary()
-
-
-def _diagonal_map(coupling: Coupling, size: int) -> Any:
-    """The sparse matrix from π to the diagonal of U diag(π) V."""
-    if coupling not in _DIAGONAL_MAPS:
-        left, right = (
-            scipy.sparse.csc_array(part * scipy.sparse.eye_array(size) if np.isscalar(part) else part)
-            for part in (coupling.left, coupling.right if np.isscalar(coupling.right) else coupling.right.T)
-        )
-        rows, columns = (abs(left) @ abs(right).T).nonzero()
-        if np.any(rows != columns):
-            raise InputError(
-                "the solver 'multigrid' needs a diagonal conductivity; choose 'direct' in [solver]"
-            )
-        _DIAGONAL_MAPS[coupling] = left.multiply(right).tocoo()
-    return _DIAGONAL_MAPS[coupling]
-
-
-@dataclass
-class _WorkSpace:
-    """The kernels' arrays for one mesh. Preparing them is cheap, so all frequencies share one set."""
-
-    solver: Any
-    prepared_for: object = None
-
-
-_LATEST: WeakKeyDictionary[Mesh, _WorkSpace] = WeakKeyDictionary()
-_LOCK = threading.Lock()
-
-
-def _work_space(mesh: Mesh, new_solver: Callable[[], Any]) -> _WorkSpace:
-    """Only the latest mesh keeps its work space, and only for as long as that mesh lives."""
-    if mesh not in _LATEST:
-        _LATEST.clear()
-        _LATEST[mesh] = _WorkSpace(new_solver())
-    return _LATEST[mesh]
+        return SplitInverse(options, operator, structure, structure.group)

@@ -9,7 +9,7 @@ from modem_core.contracts import Array, Group, Operator, Solution
 from modem_core.numerics.multigrid.split import SplitMultigrid
 from modem_core.numerics.partition import Partition
 from modem_core.numerics.staggered import CurlCurl
-from modem_core.solvers.multigrid import BlockInverse, Multigrid
+from modem_core.solvers.blocks import BlockInverse, Controls
 from modem_core.solvers.walls import Pattern, Walls
 
 
@@ -26,7 +26,7 @@ class _Share:
         self.in_slab = np.searchsorted(self.local.boundary, places[self.in_whole])
         """With `in_whole`: the edges that lie in both boundaries, by their places in either."""
 
-        # The walls are separate problems. They are dealt to the ranks in turn, the largest first.
+        # The walls are separate problems. The ranks take them in turn, the largest first.
         _, wall = scipy.sparse.csgraph.connected_components(whole.walls, directed=False)
         turn = np.argsort(np.argsort(-np.bincount(wall), kind="stable"))
         self.pattern = Pattern(whole.walls, self.local.inflow, turn[wall] % group.size == group.rank)
@@ -63,7 +63,7 @@ class _SharedWalls(Walls):
 class SplitInverse(BlockInverse):
     """Vectors hold the slab's edges. Ghost rows of the right-hand side are ignored, and the field's are zero."""
 
-    def __init__(self, options: Multigrid, operator: Operator, whole: CurlCurl, group: Group) -> None:
+    def __init__(self, options: Controls, operator: Operator, whole: CurlCurl, group: Group) -> None:
         if whole not in _SHARES:
             _SHARES[whole] = _Share(whole, group)
         self._whole, self._share = whole, _SHARES[whole]

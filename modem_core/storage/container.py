@@ -37,8 +37,9 @@ def reading(path: Path, *kinds: str) -> Iterator[Any]:
     import h5py
 
     try:
-        # Nobody writes to a file that has its final name, and cluster file systems often have no locks.
-        with h5py.File(path, "r", locking=False) as file:
+        # Given a stream, HDF5 takes no lock, which cluster file systems often lack, and does not try to
+        # share the file with the user's own h5py.File, whose settings would have to match ours.
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
             kind, version = file.attrs.get("format"), file.attrs.get("format_version")
             if not isinstance(kind, str) or kind not in kinds:
                 found = f"a '{kind}' file" if isinstance(kind, str) else "an HDF5 file of another program"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import os
 import sys
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from modem_core.errors import InputError, ModemError
+from modem_core.files import try_lock
 from modem_core.storage.layout import Paths
 
 _held: set[int] = set()
@@ -25,28 +25,12 @@ def locked(folder: Path) -> Iterator[None]:
         raise ModemError(f"{folder}: cannot be written: {error.strerror}") from error
     _held.add(descriptor)
     try:
-        if not _take(descriptor):
+        if not try_lock(descriptor):
             raise InputError("another process is writing this run; stop it, or choose another folder", folder)
         yield
     finally:
         _held.discard(descriptor)
         os.close(descriptor)
-
-
-def _take(descriptor: int) -> bool:
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        # Any other error means a file system without locks, on which runs must still work.
-        return error.errno not in (errno.EAGAIN, errno.EACCES)
-    return True
 
 
 def _forget() -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import shutil
 import uuid
@@ -14,6 +15,7 @@ from typing import Any
 
 from modem_core.contracts import Array, Method, Model, Progress, SearchState, Survey
 from modem_core.errors import InputError
+from modem_core.files import FileInUse
 from modem_core.storage import layout, values
 from modem_core.storage.container import get_arrays, put_arrays, put_json, reading, writing
 from modem_core.storage.layout import Iteration, Paths
@@ -91,9 +93,12 @@ class RunWriter:
         row = Iteration(
             state.iteration, state.rms, fit, state.trade_off, norm, progress.solves, progress.seconds
         )
-        with writing(self._paths.checkpoint, layout.CHECKPOINT) as file:
-            file.attrs["run"] = self._identity
-            layout.put_progress(file, [*self.history, row], state)
+        try:
+            with writing(self._paths.checkpoint, layout.CHECKPOINT) as file:
+                file.attrs["run"] = self._identity
+                layout.put_progress(file, [*self.history, row], state)
+        except FileInUse as error:  # The next checkpoint makes this iteration count as well.
+            logging.warning("%s. Until then a kill would lose iteration %d", error, state.iteration)
         self.history.append(row)
 
     def fold(self, state: SearchState) -> None:

@@ -8,7 +8,7 @@ from modem_core.contracts import Coupling, Operator, System
 from modem_core.errors import InputError, SolveError
 from modem_core.numerics.staggered import CurlCurl, Mesh
 from modem_core.solvers.direct import Direct
-from modem_core.solvers.multigrid import Multigrid
+from modem_core.solvers.multigrid import MultigridSolver
 
 MESH = Mesh(
     np.array([300.0, 100, 100, 200]), np.array([200.0, 100, 150, 100, 400]), np.full(5, 80.0), (0, 0, 0)
@@ -38,14 +38,14 @@ def test_it_inverts_the_whole_operator(walls, sparse_coupling, transpose):
     operator = make_operator(rng, walls=walls, sparse_coupling=sparse_coupling)
     rhs = rng.normal(size=(2, MESH.n_edges, 2)) @ [1, 1j]
     exact = solve(Direct().prepare(operator), rhs, transpose).fields
-    found = solve(Multigrid(tolerance=1e-12).prepare(operator), rhs, transpose).fields
+    found = solve(MultigridSolver(tolerance=1e-12).prepare(operator), rhs, transpose).fields
     assert abs(found - exact).max() < 1e-10 * abs(exact).max()
 
 
 def test_operators_and_meshes_may_alternate():
     rng = np.random.default_rng(2)
     meshes = [MESH, MESH, Mesh(*(2 * h for h in MESH.widths), (0, 0, 0))]
-    inverses = [Multigrid().prepare(make_operator(rng, walls=True, mesh=mesh)) for mesh in meshes]
+    inverses = [MultigridSolver().prepare(make_operator(rng, walls=True, mesh=mesh)) for mesh in meshes]
     rhs = rng.normal(size=(1, MESH.n_edges)) + 0j
     first, second = ([solve(inverse, rhs).fields for inverse in inverses] for _ in range(2))
     assert np.array_equal(first, second)
@@ -55,19 +55,21 @@ def test_operators_and_meshes_may_alternate():
 def test_slack_saves_iterations_and_the_limit_is_an_error():
     rng = np.random.default_rng(3)
     operator, rhs = make_operator(rng, walls=False), rng.normal(size=(1, MESH.n_edges)) + 0j
-    inverse = Multigrid(tolerance=1e-9).prepare(operator)
+    inverse = MultigridSolver(tolerance=1e-9).prepare(operator)
     assert 0 < solve(inverse, rhs, slack=1e20).iterations < solve(inverse, rhs).iterations
     with pytest.raises(SolveError, match="did not converge: after 2 iterations"):
-        solve(Multigrid(tolerance=1e-9, max_iterations=2).prepare(operator), rhs)
+        solve(MultigridSolver(tolerance=1e-9, max_iterations=2).prepare(operator), rhs)
 
 
 def test_a_coupling_between_edges_is_refused():
     structure, mixing = CurlCurl(MESH), sp.eye_array(MESH.n_edges, k=1, format="csr")
     system = System("test", None, [Coupling(None, mixing)], 1, None, None, [], structure=structure)
     with pytest.raises(InputError, match="needs a diagonal conductivity"):
-        solve(Multigrid().prepare(Operator(system, [np.ones(MESH.n_edges)])), np.ones((1, MESH.n_edges)))
+        solve(
+            MultigridSolver().prepare(Operator(system, [np.ones(MESH.n_edges)])), np.ones((1, MESH.n_edges))
+        )
 
 
 def test_a_system_without_a_mesh_is_refused():
     with pytest.raises(InputError, match="needs a 3-D rectangular mesh"):
-        Multigrid().prepare(Operator(System("test", None, [], 1, None, None, []), []))
+        MultigridSolver().prepare(Operator(System("test", None, [], 1, None, None, []), []))

@@ -1,4 +1,4 @@
-"""The compiled cycle against its plain twin, the choice of grids, and the two ways to run a kernel."""
+"""The compiled cycle against its plain twin, and the choice of grids."""
 
 import numpy as np
 import pytest
@@ -6,9 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from multigrid_twin import Mesh, v_cycle
 
-from modem_core.numerics.multigrid import native
 from modem_core.numerics.multigrid.hierarchy import coarsen
-from modem_core.numerics.multigrid.layout import aligned_zeros
 from modem_core.numerics.multigrid.preconditioner import Cycle, Hierarchy
 
 
@@ -56,24 +54,3 @@ def test_any_widths_coarsen_to_one_column_at_bounded_cost(hx, hy):
     assert len(grids[-1].hx) == len(grids[-1].hy) == 2
     assert sum(len(grid.hx) * len(grid.hy) for grid in grids) < 3 * len(hx) * len(hy)
     assert all(grid.hx.sum() == pytest.approx(hx.sum()) for grid in grids)
-
-
-@pytest.mark.parametrize("obstacle", ["setting", "no linker", "failing linker", "no folder"])
-def test_numba_runs_a_kernel_that_cannot_be_linked(obstacle, monkeypatch, tmp_path):
-    def run():
-        result = aligned_zeros((3, 3, 1, 3, 2, 8), float)
-        native.bind("packing.pack", result, 2)(np.arange(54) + 1j, 2j, 0.0)
-        return result
-
-    usual = run()
-    monkeypatch.setattr(native, "_LIBRARIES", {})
-    monkeypatch.setattr(native, "_cache_folders", lambda: [tmp_path / "cache"])
-    if obstacle == "setting":
-        monkeypatch.setenv("MODEM_LINK_KERNELS", "0")
-    elif obstacle == "no folder":
-        (tmp_path / "cache").touch()
-    else:
-        monkeypatch.setattr(native.shutil, "which", lambda _: None if obstacle == "no linker" else "false")
-    assert np.array_equal(run(), usual)
-    assert np.count_nonzero(usual) == 12  # six interior edges
-    assert list(native._LIBRARIES.values()) == [None]

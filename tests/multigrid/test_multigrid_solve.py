@@ -8,6 +8,7 @@ from multigrid_twin import Mesh
 
 from modem_core.errors import SolveError
 from modem_core.numerics.multigrid import Multigrid
+from modem_core.numerics.multigrid.monitor import Monitor
 
 
 def prepared(mesh, mass):
@@ -126,8 +127,32 @@ def test_bad_numbers_are_errors_and_leave_no_trace(bad):
 
 def test_an_unreachable_tolerance_is_given_up_early(problem):
     solver, b = problem
-    with pytest.raises(SolveError, match=r"stalled: after \d\d\d iterations"):
+    with pytest.raises(SolveError, match=r"stalled: after \d{1,3} iterations"):
         solver.solve(b, tolerance=1e-30, max_iterations=10_000)
+
+
+@pytest.mark.parametrize(
+    ("residuals", "verdict"),
+    [
+        ([1e-18, 9e-12], r"stalled: after 2 iterations the residual is 9.0e-12 \(at best 1.0e-18\)"),
+        ([1e-8, 0.1], "diverged: after 2 "),
+        ([1e-3] * 101, "stalled: after 101 "),
+    ],
+)
+def test_the_reason_for_giving_up(residuals, verdict):
+    monitor = Monitor(1e-30, 500, [1.0, 1.0], [1.0, 1.0])
+    for residual in residuals:
+        assert not monitor.finished()
+        monitor.record([residual**2] * 2, [1.0, 1.0])
+    with pytest.raises(SolveError, match=verdict):
+        monitor.finished()
+
+
+def test_the_earlier_name_of_the_solution_works_and_names_its_successor(problem):
+    solver, b = problem
+    with pytest.warns(DeprecationWarning, match="MultigridSolution"):
+        from modem_core.numerics.multigrid import Solution
+    assert isinstance(solver.solve(b), Solution)
 
 
 def test_wrong_shapes_are_refused(problem):

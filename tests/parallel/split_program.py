@@ -14,12 +14,12 @@ from toy import toy_run
 
 from modem_core.cli.guard import guarded
 from modem_core.errors import ModemError, SolveError
-from modem_core.solvers.multigrid import Multigrid
+from modem_core.solvers.multigrid import MultigridSolver
 
 folder = Path(sys.argv[1])
 
 
-class Troubled(Multigrid):
+class Troubled(MultigridSolver):
     """Fails on the last rank of each group, while the others are about to solve."""
 
     def prepare(self, operator):

@@ -1,6 +1,7 @@
 """run.h5, and models and data in HDF5."""
 
 import json
+import os
 import shutil
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +15,7 @@ from hypothesis import strategies as st
 from parallel_helpers import toy_inversion
 
 import modem_core
-from modem_core import InputError, grids
+from modem_core import InputError, ModemError, files, grids
 from modem_core.contracts import Datum, Model, Observer, Site, Survey, Transmitter
 from modem_core.formats.hdf5 import Hdf5Data, Hdf5Model
 from modem_core.grids import TensorGrid
@@ -55,6 +56,54 @@ def test_a_run_can_be_read_while_it_goes_on_and_afterwards(watched):
         assert final.surveys[0].rms(final.predicted(number)[0].values) == pytest.approx(row.rms)
     with pytest.raises(InputError, match="there is no iteration 4; the last is 3"):
         final.model(4)
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_run_can_be_read_while_the_user_has_it_open(mode, watched):
+    with h5py.File(watched[0].folder / "run.h5", mode) as file:
+        model = read_run(watched[0].folder).model()
+        np.testing.assert_array_equal(model.conductivity, file["iterations/000003/model/conductivity"])
+
+
+@pytest.fixture
+def held_open(monkeypatch):
+    """As on Windows, a file is not replaced while this lists its name, once for each refusal."""
+    names, plain = [], os.replace
+
+    def replace(source, target):
+        if target.name in names and target.exists():
+            names.remove(target.name)
+            error = PermissionError(13, "Access is denied")
+            error.winerror = 5
+            raise error
+        plain(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    return names
+
+
+@pytest.mark.parametrize(("patience", "warnings"), [(600, 0), (0, 2)])
+def test_a_reader_of_the_checkpoint_does_not_end_a_run_on_windows(
+    patience, warnings, held_open, watched, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(files, "_READER_SECONDS", patience)
+    held_open += ["checkpoint.h5"] * 2
+    modem_core.invert(toy_inversion(tmp_path, iterations=3))
+    assert not held_open and caplog.text.count("close any program that has it open") == warnings
+    for number in range(4):
+        found, expected = (read_run(folder).model(number) for folder in (tmp_path, watched[0].folder))
+        np.testing.assert_allclose(found.vector, expected.vector, rtol=1e-10)
+
+
+def test_a_run_whose_file_stays_open_on_windows_loses_nothing(held_open, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_READER_SECONDS", 0)
+    held_open += ["run.h5"] * 9
+    with pytest.raises(ModemError, match=r"run\.h5: cannot be replaced; close any program"):
+        modem_core.invert(toy_inversion(tmp_path, iterations=3))
+    held_open.clear()
+    assert len(read_run(tmp_path).history) == 4
+    modem_core.invert(toy_inversion(tmp_path, iterations=3), resume=True)
+    assert read_run(tmp_path).stop
 
 
 def test_the_record_has_the_inputs_with_or_without_their_plugin(watched):

@@ -5,6 +5,16 @@ These hold the arrays of `layout`, and reach the compiled loops in `kernels` thr
 `split` extends these classes to share one solve among ranks.
 """
 
-from modem_core.numerics.multigrid.solver import Multigrid, Solution
+import warnings
+from typing import Any
 
-__all__ = ["Multigrid", "Solution"]
+from modem_core.numerics.multigrid.solver import Multigrid, MultigridSolution
+
+__all__ = ["Multigrid", "MultigridSolution", "Solution"]
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Solution":
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    warnings.warn(f"{__name__}.Solution is now called MultigridSolution", DeprecationWarning, stacklevel=2)
+    return MultigridSolution

@@ -25,7 +25,7 @@ INVERSE_WIDTH_ABOVE = 2
 RESTART, RELAX, TRANSFER = 1, 2, 4
 
 
-class Operator(NamedTuple):
+class GridOperator(NamedTuple):
     """curl curl + i admittance on one grid, in single or double precision."""
 
     x: Array

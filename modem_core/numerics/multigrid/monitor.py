@@ -14,7 +14,8 @@ _TRUSTED_DROP = 1e-3  # how far single precision is trusted to follow a residual
 _TRUSTED_STEPS = 20  # and for how long
 _USUAL_RATE = 0.1  # the fall of the residual per iteration, until it has been seen
 _PATIENCE = 100  # iterations without a new best residual
-_DIVERGED = 1e6  # times the best residual
+_LOST = 1e6  # times the best residual
+_ROUNDING = 1e-12  # a residual below this is made of rounding errors, and wanders by decades
 
 
 class Monitor:
@@ -62,14 +63,14 @@ class Monitor:
         best, when = self._best
         if self.iterations >= self._limit:
             raise self.failure("did not converge")
-        if self._refreshed_at == self.iterations and self.residual > _DIVERGED * best:
-            raise self.failure("diverged")
+        if self._refreshed_at == self.iterations and self.residual > _LOST * best:
+            raise self.failure("stalled" if best < _ROUNDING else "diverged")
         if self.iterations - when >= _PATIENCE:
             raise self.failure("stalled")
         return False
 
     def failure(self, what: str) -> SolveError:
         return SolveError(
-            f"the multigrid solver {what}: after {self.iterations} iterations "
-            f"the residual is {self.residual:.1e}, for a tolerance of {self._tolerance:.1e}"
+            f"the multigrid solver {what}: after {self.iterations} iterations the residual is "
+            f"{self.residual:.1e} (at best {self._best[0]:.1e}), for a tolerance of {self._tolerance:.1e}"
         )

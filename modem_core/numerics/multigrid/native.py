@@ -10,6 +10,7 @@ import hashlib
 import importlib
 import logging
 import os
+import re
 import shutil
 import struct
 import subprocess
@@ -17,17 +18,25 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from modem_core.files import atomic
+from modem_core.numerics import kernel_cache
+from modem_core.numerics.multigrid.kernels import source_digest
+
 _LOG = logging.getLogger(__name__)
-_PACKAGE = Path(__file__).parent
 _SYMBOL = "modem_kernel"
 _LIBRARIES: dict[str, Any] = {}
 _LOADING = threading.Lock()
+_SETTING = re.compile("NUMBA_(?!CACHE_DIR|NUM_THREADS|THREADING_LAYER)")
+"""The variables that may change the code, such as NUMBA_CPU_NAME and NUMBA_CPU_FEATURES."""
+_version = cache(metadata.version)
 
 
 def bind(name: str, *fixed: Any) -> Callable[..., None]:
@@ -42,7 +51,7 @@ def bind(name: str, *fixed: Any) -> Callable[..., None]:
         key = name + fixed_kinds + kinds
         if key not in _LIBRARIES:
             with _LOADING:
-                _LIBRARIES[key] = _library(key, name, (*fixed, *rest))
+                _LIBRARIES[key] = _entry_point(key, name, (*fixed, *rest))
         if (function := _LIBRARIES[key]) is None:
             _kernel(name)(*fixed, *rest)
         elif function(unused := ctypes.create_string_buffer(16), unused, fixed_bytes + packed):
@@ -72,64 +81,69 @@ def _kernel(name: str) -> Any:
     return getattr(importlib.import_module(f"{__package__}.kernels.{module}"), function)
 
 
-def _library(key: str, name: str, arguments: tuple[Any, ...]) -> Any:
-    """The kernel's entry point in its shared library, which is made if need be; None if there can be none."""
+def _entry_point(key: str, name: str, arguments: tuple[Any, ...]) -> Any:
+    """The kernel in its shared library, which is made if need be; None if there can be none."""
     if sys.platform != "linux" or sys.maxsize < 2**32 or os.environ.get("MODEM_LINK_KERNELS") == "0":
         return None
     try:
         file_name = f"{name}-{hashlib.sha256(_fingerprint() + key.encode()).hexdigest()[:20]}.so"
-        paths = [folder / file_name for folder in _cache_folders()]
-        path = next(filter(os.path.isfile, paths), None) or _build(paths, name, arguments)
+        path = _find(file_name) or _build(file_name, name, arguments)
         return path and ctypes.CDLL(str(path))[_SYMBOL]
     except Exception as error:  # a full disk, one mounted noexec, a numba with other internals
-        _LOG.debug("numba runs %s, which could not be linked: %s", name, error)
+        _LOG.debug("numba runs %s, which could not be linked: %r", name, error)
         return None
 
 
-def _build(paths: list[Path], name: str, arguments: tuple[Any, ...]) -> Path | None:
-    path, linker = next((path for path in paths if _writable(path.parent)), None), shutil.which("ld")
-    if path is None or linker is None:
+def _find(file_name: str) -> Path | None:
+    """Each library ends in its checksum, since loading a damaged one would crash the process."""
+    for path in (folder / file_name for folder in kernel_cache.readable_folders()):
+        with suppress(OSError):
+            content = path.read_bytes() if kernel_cache.trusted(path) else b""
+            if content[-32:] == hashlib.sha256(content[:-32]).digest():
+                return path
+    return None
+
+
+def _build(file_name: str, name: str, arguments: tuple[Any, ...]) -> Path | None:
+    # What has stopped one kernel would stop the next, but only after the time to compile it.
+    if None in _LIBRARIES.values() or not (linker := shutil.which("ld")):
         return None
-    from modem_core.numerics.multigrid.kernels.compiling import object_code
+    if not (folder := kernel_cache.writable_folder()):
+        return None
+    with kernel_cache.compiling(name, folder):
+        if path := _find(file_name):
+            return path
+        from modem_core.numerics.multigrid.kernels.translation import object_files
 
-    if not _LIBRARIES:
-        _LOG.info("compiling the solver for this processor, once: about half a minute")
-    code = object_code(_kernel(name), arguments, _SYMBOL)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        Path(folder, "kernel.o").write_bytes(code)
-        command = [linker, "-shared", "-Bsymbolic", "-z", "noexecstack", "-o", "kernel.so", "kernel.o"]
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        Path(folder, "kernel.so").replace(path)  # atomic, as other processes may be doing the same
-    return path
-
-
-def _cache_folders() -> list[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen).absolute() / "modem-kernels"]
-    personal = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [_PACKAGE / "__pycache__", Path(personal).absolute() / "modem-kernels"]
-
-
-def _writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return False
-    return os.access(folder, os.W_OK)
-
-
-@cache
-def source_digest() -> str:
-    """Changes with any file that the kernels are compiled from."""
-    sources = [_PACKAGE / "layout.py", *sorted(_PACKAGE.glob("kernels/*.py"))]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
+        objects = object_files(_kernel(name).py_func, arguments, _SYMBOL)
+        with tempfile.TemporaryDirectory(dir=folder) as work, atomic(folder / file_name) as scratch:
+            parts = [Path(work, f"{n}.o") for n in range(len(objects))]
+            for part, code in zip(parts, objects, strict=True):
+                part.write_bytes(code)
+            command = [
+                linker,
+                "-shared",
+                "-Bsymbolic",
+                "-z",
+                "noexecstack",
+                "-o",
+                "kernel.so",
+                *map(str, parts),
+            ]
+            subprocess.run(command, cwd=work, check=True, capture_output=True)
+            content = Path(work, "kernel.so").read_bytes()
+            scratch.touch(0o644)
+            scratch.write_bytes(content + hashlib.sha256(content).digest())
+    return folder / file_name
 
 
-@cache
 def _fingerprint() -> bytes:
-    """Changes with the kernels' source and with the processor, as the nodes of a cluster may differ."""
-    with open("/proc/cpuinfo", "rb") as lines:
-        features = next((line for line in lines if line.startswith((b"flags", b"Features"))), None)
+    """Changes with the kernels' source, the compiler and its settings, and the processor of this node."""
+    with open("/proc/cpuinfo") as lines:
+        features = next((line for line in lines if line.startswith(("flags", "Features"))), None)
     if features is None:
         raise OSError("the processor's features are not listed")
-    return (source_digest() + os.environ.get("NUMBA_CPU_NAME", "")).encode() + features
+    settings = sorted(item for item in os.environ.items() if _SETTING.match(item[0]))
+    with suppress(OSError):
+        settings.append(("file", Path(".numba_config.yaml").read_text(errors="replace")))
+    return repr((source_digest(), _version("numba"), _version("llvmlite"), settings, features)).encode()

@@ -21,8 +21,8 @@ from modem_core.numerics.multigrid.layout import (
     TRANSFER,
     WIDTH,
     Array,
+    GridOperator,
     Lines,
-    Operator,
     aligned_zeros,
     whole_vectors,
 )
@@ -37,9 +37,9 @@ _LEAST_ADMITTANCE = 1e-28
 _AIR_FRACTION = 1e-5
 
 
-def _operator(hx: Array, hy: Array, hz: Array, has_permittivity: bool, dtype: DTypeLike) -> Operator:
+def _operator(hx: Array, hy: Array, hz: Array, has_permittivity: bool, dtype: DTypeLike) -> GridOperator:
     item = (2, WIDTH) if has_permittivity else (WIDTH,)
-    return Operator(
+    return GridOperator(
         horizontal_metric(hx, dtype),
         horizontal_metric(hy, dtype),
         vertical_metric(hz, dtype),

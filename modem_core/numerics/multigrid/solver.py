@@ -13,7 +13,7 @@ from modem_core.numerics.multigrid.layout import Array
 from modem_core.numerics.multigrid.preconditioner import Cycle, Hierarchy
 
 
-class Solution(NamedTuple):
+class MultigridSolution(NamedTuple):
     """One row or entry per right-hand side."""
 
     fields: Array
@@ -56,7 +56,7 @@ class Multigrid:
         *,
         threads: int = 1,
         out: Array | None = None,
-    ) -> Solution:
+    ) -> MultigridSolution:
         """Solve for each row of `b`, or raise `SolveError`.
 
         A residual is the estimated error of a field, relative to that field. Rows are solved
@@ -74,7 +74,7 @@ class Multigrid:
             raise ValueError("b, guess and out must have the same shape")
 
         count = len(sources)
-        solution = Solution(fields, np.zeros(count, int), np.zeros(count))
+        solution = MultigridSolution(fields, np.zeros(count, int), np.zeros(count))
         threads = max(1, min(threads, count))
         while len(self._workers) < threads:
             self._workers.append(Cocg(self._hierarchy, Cycle(self._hierarchy)))

@@ -120,10 +120,10 @@ class Green:
         hankel: dict[str, Any],
     ) -> Array:
         """One term of the tensor, for receivers on the positive x axis."""
-        import empymod
+        from modem_core.numerics.jit import import_jitted
 
         receiver, source = (1 + axis + 3 * magnetic for axis, magnetic in zip(term, kinds, strict=True))
-        values = empymod.dipole(
+        values = import_jitted("empymod").dipole(
             src=[0, 0, source_depth],
             rec=[offsets, np.zeros_like(offsets), receiver_depth],
             freqtime=self.omega / (2 * np.pi),

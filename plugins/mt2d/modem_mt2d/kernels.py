@@ -16,11 +16,12 @@ import numba
 import numpy as np
 
 from modem_core.contracts import Array
+from modem_core.numerics.jit import cached_jit
 
 LEAD, TAIL = 3, 7
 """Rows of zeros above and zeros after each row, so that loops may run over whole groups of four."""
 
-_compile = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+_compile = cached_jit(nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
 _u = np.uint64  # An unsigned index needs no test for counting from the end.
 
 

@@ -18,8 +18,8 @@ from modem_core.numerics.multigrid.layout import (
     RESTART,
     TRANSFER,
     Array,
+    GridOperator,
     Lines,
-    Operator,
     Weights,
 )
 
@@ -105,7 +105,7 @@ def coarsen_admittance(fine: Array, x: Weights, y: Weights, coarse: Array) -> No
 
 @kernel
 def descend(
-    operator: Operator,
+    operator: GridOperator,
     lines: Lines,
     x: Weights,
     y: Weights,
@@ -139,7 +139,7 @@ def descend(
 
 @kernel
 def ascend(
-    operator: Operator,
+    operator: GridOperator,
     lines: Lines,
     x: Weights,
     y: Weights,

@@ -4,7 +4,7 @@ from modem_core.numerics.multigrid.kernels.compiling import kernel
 from modem_core.numerics.multigrid.kernels.norms import ground_field, products
 from modem_core.numerics.multigrid.kernels.simd import float_mode, load, store, widen
 from modem_core.numerics.multigrid.kernels.stencil import defect, first_column
-from modem_core.numerics.multigrid.layout import Array, Operator
+from modem_core.numerics.multigrid.layout import Array, GridOperator
 
 
 @kernel
@@ -15,7 +15,7 @@ def set_float_mode(old: Array, keep: int, put: int) -> None:
 
 @kernel
 def turn(
-    operator: Operator, x: Array, p: Array, z: Array, sums: Array, alpha: complex, beta: complex
+    operator: GridOperator, x: Array, p: Array, z: Array, sums: Array, alpha: complex, beta: complex
 ) -> None:
     """x += alpha p, then p = z + beta p, then z = -A p. Row i of `sums` receives that row's pᵀ A p."""
     rows = p.shape[0] - 1
@@ -36,7 +36,7 @@ def turn(
 
 @kernel
 def refresh(
-    operator: Operator,
+    operator: GridOperator,
     solution: Array,
     source: Array,
     x: Array,

@@ -12,7 +12,7 @@ from modem_core.numerics.multigrid.kernels.simd import (
     widen,
 )
 from modem_core.numerics.multigrid.kernels.stencil import electric
-from modem_core.numerics.multigrid.layout import DUAL, EX, EY, INVERSE_WIDTH, Array, Operator
+from modem_core.numerics.multigrid.layout import DUAL, EX, EY, INVERSE_WIDTH, Array, GridOperator
 
 
 @routine
@@ -33,7 +33,7 @@ def products(u: Array, v: Array, i: int) -> tuple[complex, complex]:
 
 
 @routine
-def ground_field(operator: Operator, e: Array, i: int, air: float) -> float:
+def ground_field(operator: GridOperator, e: Array, i: int, air: float) -> float:
     """Σ |E|² over the horizontal edges whose ωμ₀σ is above `air`. Needs row i + 1."""
     x, y, z, admittance = operator
     over_hx, dual_x = constant(x, INVERSE_WIDTH, i), constant(x, DUAL, i)

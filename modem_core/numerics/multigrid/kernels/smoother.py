@@ -33,8 +33,8 @@ from modem_core.numerics.multigrid.layout import (
     PHI,
     WIDTH,
     Array,
+    GridOperator,
     Lines,
-    Operator,
 )
 
 # Over-relaxing the nodes speeds up currents that must find their way around resistive cells.
@@ -48,7 +48,7 @@ def _first_slot(lines: Lines, first: int) -> int:
 
 
 @inline
-def _aspect(operator: Operator, i: int, c: int, j: int) -> float:
+def _aspect(operator: GridOperator, i: int, c: int, j: int) -> float:
     """Edge length over dual width. Scaled by it, every line's resistances are the thicknesses."""
     if c == EX:
         return float(constant(operator.x, CELL_WIDTH, i) * constant(operator.y, INVERSE_DUAL, j))
@@ -79,7 +79,7 @@ def _factor(ratio: Array, resistance: Array, slot: int, count: int) -> None:
 
 
 @kernel
-def factor_lines(operator: Operator, lines: Lines) -> None:
+def factor_lines(operator: GridOperator, lines: Lines) -> None:
     """Factor every line of a grid, into zeroed arrays."""
     x, y, z, admittance = operator
     blocks = admittance.shape[2]
@@ -149,7 +149,7 @@ def _solve(ratio: Array, resistance: Array, slot: int, count: int, ahead: int, w
 
 
 @inline
-def _update_vertical(operator: Operator, e: Array, i: int, first: int, count: int, work: Array) -> None:
+def _update_vertical(operator: GridOperator, e: Array, i: int, first: int, count: int, work: Array) -> None:
     """Vertical edges of one column do not touch each other, so they need no line solve."""
     x, y, z, admittance = operator
     for b in range(e.shape[2]):
@@ -162,7 +162,7 @@ def _update_vertical(operator: Operator, e: Array, i: int, first: int, count: in
 
 @routine
 def relax(
-    operator: Operator, lines: Lines, e: Array, source: Array, i: int, c: int, sense: int, work: Array
+    operator: GridOperator, lines: Lines, e: Array, source: Array, i: int, c: int, sense: int, work: Array
 ) -> None:
     """Relax component c in row i, unless that lies in a wall. A `sense` of -1 gives the transpose of +1."""
     if not (0 if c == EX else 1) <= i < e.shape[0] - 1:

@@ -28,7 +28,7 @@ from modem_core.numerics.multigrid.layout import (
     INVERSE_WIDTH_ABOVE,
     PHI,
     Array,
-    Operator,
+    GridOperator,
 )
 
 
@@ -72,7 +72,7 @@ def _vertical_stiffness(z: Array, e: Array, i: int, c: int, b: int, j: int) -> V
 
 
 @inline
-def _curl_curl(operator: Operator, e: Array, i: int, c: int, b: int, j: int) -> Vector:
+def _curl_curl(operator: GridOperator, e: Array, i: int, c: int, b: int, j: int) -> Vector:
     x, y, z, _ = operator
     over_hx, over_hy = constant(x, INVERSE_WIDTH, i), constant(y, INVERSE_WIDTH, j)
     if c == EX:
@@ -109,7 +109,15 @@ def _inflow(admittance: Array, e: Array, i: int, b: int, j: int) -> Vector:
 
 @inline
 def _defect(
-    operator: Operator, e: Array, source: Array, i: int, c: int, first: int, step: int, ahead: int, out: Array
+    operator: GridOperator,
+    e: Array,
+    source: Array,
+    i: int,
+    c: int,
+    first: int,
+    step: int,
+    ahead: int,
+    out: Array,
 ) -> None:
     count, offset = column_count(e, first, step), first if step == 1 else 0
     for b in range(e.shape[2]):
@@ -140,7 +148,15 @@ def first_column(c: int) -> int:
 
 @routine
 def defect(
-    operator: Operator, e: Array, source: Array, i: int, c: int, first: int, step: int, ahead: int, out: Array
+    operator: GridOperator,
+    e: Array,
+    source: Array,
+    i: int,
+    c: int,
+    first: int,
+    step: int,
+    ahead: int,
+    out: Array,
 ) -> None:
     """Component c of source - A e, in the columns first, first + step, ... of row i.
 

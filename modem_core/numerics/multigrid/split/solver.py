@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from modem_core.contracts import Group
 from modem_core.numerics.multigrid.cocg import Cocg
 from modem_core.numerics.multigrid.layout import Array
-from modem_core.numerics.multigrid.solver import Multigrid, Solution
+from modem_core.numerics.multigrid.solver import Multigrid, MultigridSolution
 from modem_core.numerics.multigrid.split.preconditioner import SplitCycle, SplitHierarchy, add_up
 from modem_core.numerics.partition import Partition
 
@@ -46,7 +46,7 @@ class SplitMultigrid(Multigrid):
         *,
         threads: int = 1,
         out: Array | None = None,
-    ) -> Solution:
+    ) -> MultigridSolution:
         """Sources take turns, whatever `threads` says: their messages would cross."""
         b = self._edge_vectors("b", b, 2)
         self._clear_ghosts(b)
