@@ -121,7 +121,7 @@ def modelled_seconds(one, periods, ranks, overhead, bandwidth):
     split = max(0, ranks - periods)  # So many periods are solved one polarisation at a time.
     times = np.array([np.resize(sweep["tasks"], periods) for sweep in one["sweeps"]])
     times = np.hstack([times[:, split:], times[:, :split] / 2, times[:, :split] / 2])
-    owners = balance.deal(dict(enumerate(times.sum(axis=0))), ranks)
+    owners = balance.assign(dict(enumerate(times.sum(axis=0))), ranks)
     away = sum(owner != 0 for owner in owners.values())
     latency = nap_seconds(ranks) + overhead
 

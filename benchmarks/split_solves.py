@@ -92,7 +92,7 @@ def instrument(tally):
     watch(Factors, "__init__", "walls")
     watch(Factors, "solve", "walls")
     watch(RankGroup, "exchange", "waiting", count_bytes)
-    watch(RankGroup, "_anyone", "waiting", lambda *_: tally.update(meetings=1))
+    watch(RankGroup, "_any_failed", "waiting", lambda *_: tally.update(barriers=1))
     watch(RankGroup, "_complete", "waiting")
 
 
@@ -138,25 +138,25 @@ def measure(ranks):
 
 
 def cycle_costs(grid, layers, ranks):
-    """For the busiest rank: the cells that one cycle relaxes, the bytes that it sends, and its meetings."""
+    """For the busiest rank: the cells that one cycle relaxes, the bytes that it sends, and its barriers."""
     grids = coarsen(grid.dx, grid.dy)
     cuts = partitions(grids, ranks)
     row_bytes = [4 * whole_vectors(layers + 1) * (len(level.hy) + 1) * 2 * WIDTH * 4 for level in grids]
-    cells, sent, meetings = 0, np.zeros(ranks), 1 + (ranks > 1)
+    cells, sent, barriers = 0, np.zeros(ranks), 1 + (ranks > 1)
     for n, (level, cut) in enumerate(zip(grids, cuts, strict=True)):
         rows = math.ceil(cut.cells / cut.slabs) + (SEAM_ROWS - 1) * (cut.slabs > 1)
         cells += rows * len(level.hy) * layers
         for rank, own in enumerate(cut.owned):
             if own:  # The first row goes south on the way down and up, and the last goes north once or twice.
                 sent[rank] += row_bytes[n] * (2 * (own.start > 0) + (own.stop <= cut.cells) * (1 + (n == 0)))
-        meetings += 3 * (cut.slabs > 1)
+        barriers += 3 * (cut.slabs > 1)
         if n + 1 < len(grids) and max(cut.slabs, cuts[n + 1].slabs) > 1:
-            meetings += 2
+            barriers += 2
             for giver, landing in enumerate(landings(level, cut)):
                 for taker, own in enumerate(cuts[n + 1].owned):
                     shared = max(min(landing.stop, own.stop) - max(landing.start, own.start), 0)
                     sent[[giver, taker]] += row_bytes[n + 1] * shared * (giver != taker)
-    return cells, sent.max(), meetings
+    return cells, sent.max(), barriers
 
 
 def print_measured(cases, grid):
@@ -177,11 +177,11 @@ def print_measured(cases, grid):
         if ranks > 1:
             busiest = max(tallies, key=lambda tally: tally["bytes"])
             cycles = first["iterations"] + first["solves"]
-            _, sent, meetings = cycle_costs(grid, single["layers"], ranks)
+            _, sent, barriers = cycle_costs(grid, single["layers"], ranks)
             print(
                 f"  in a cycle the busiest rank sends {busiest['messages'] / cycles:.0f} messages of up to "
                 f"{busiest['largest'] / 1e6:.2f} MB, in all {busiest['bytes'] / cycles / 1e6:.2f} MB (modelled: "
-                f"{sent / 1e6:.2f}), at {busiest['meetings'] / cycles:.0f} meetings (modelled: {meetings})"
+                f"{sent / 1e6:.2f}), at {busiest['barriers'] / cycles:.0f} barriers (modelled: {barriers})"
             )
 
 
@@ -204,8 +204,8 @@ def print_model(cases, grid, options):
         cells, layers = math.prod(large.shape), large.shape[2] + single["layers"] - grid.shape[2]
         times = []
         for ranks in (1, 4, 16, 64):
-            relaxed, sent, meetings = cycle_costs(large, layers, ranks)
-            talk = sent / options.network / 1e9 + meetings * options.latency * 1e-6 * math.log2(ranks)
+            relaxed, sent, barriers = cycle_costs(large, layers, ranks)
+            talk = sent / options.network / 1e9 + barriers * options.latency * 1e-6 * math.log2(ranks)
             # A model goes out for the prediction, and a gradient is added up: three passes over the network.
             whole = rest + 3 * 8 / options.network / 1e9 * (ranks > 1)
             seconds = cycles * (relaxed * per_cell + talk) + cells * (
@@ -229,7 +229,7 @@ def main():
     parser.add_argument("--tolerance", type=float, default=2e-5)
     parser.add_argument("--network", type=float, default=5.0, help="GB/s for each rank, in the model")
     parser.add_argument(
-        "--latency", type=float, default=20.0, help="µs for each step of a meeting, in the model"
+        "--latency", type=float, default=20.0, help="µs for each step of a barrier, in the model"
     )
     parser.add_argument("--into", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()

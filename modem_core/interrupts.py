@@ -35,10 +35,14 @@ class Stopped(SystemExit):
 
 
 @contextmanager
-def handling(numbers: Iterable[int], handler: Callable[[int, Any], None]) -> Iterator[None]:
-    """Use a handler within a block. Only the main thread gets signals, so in others this does nothing."""
+def handling(numbers: Iterable[int], handler: Callable[[int, Any], None] | signal.Handlers) -> Iterator[None]:
+    """Use a handler within a block. Only the main thread gets signals, so in others this does nothing.
+
+    A signal that is being ignored, as SIGHUP is under nohup, stays ignored.
+    """
     main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, handler) for number in numbers if main}
+    heeded = [number for number in numbers if main and signal.getsignal(number) != signal.SIG_IGN]
+    before = {number: signal.signal(number, handler) for number in heeded}
     try:
         yield
     finally:

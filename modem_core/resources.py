@@ -4,9 +4,15 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
+
+from modem_core.launch import slurm_task
+
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 # The first is read by our solvers at each solve. The others are for libraries that are loaded later.
 _THREAD_VARIABLES = (
@@ -26,9 +32,10 @@ def own_cores() -> frozenset[int]:
 
 
 def count_cores() -> int:
-    """How many cores this process and its children can keep busy, within any container's quota."""
-    quotas = [float(quota) / float(period) for quota, period in _group_limits("cpu.max")]
-    return max(1, math.ceil(min([len(own_cores()), *quotas])))
+    """How many cores this process and its children can keep busy, within the job's or container's share."""
+    limits = [*_group_limits("cpu.max"), *_group_limits("cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    quotas = [float(quota) / float(period) for quota, period in limits]
+    return max(1, math.ceil(min([len(own_cores()), _slurm_cores(), *quotas])))
 
 
 def total_memory() -> float:
@@ -38,7 +45,8 @@ def total_memory() -> float:
     ]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    return min(limits, default=math.inf)
+    per_cpu = (_slurm("MEM_PER_CPU") or math.inf) * (_slurm("CPUS_ON_NODE") or math.inf)
+    return min(*limits, 2**20 * per_cpu, 2**20 * (_slurm("MEM_PER_NODE") or math.inf))
 
 
 def asked_threads(*variables: str) -> int | None:
@@ -66,16 +74,31 @@ def limited_threads(count: int) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def _group_limits(name: str) -> Iterator[list[str]]:
-    """The words of a limit of Linux's control groups, for each group around this process that sets one."""
+def _slurm(name: str) -> int:
+    """The number with which a variable of Slurm's begins, or 0."""
+    found = re.match(r"\d+", os.environ.get(f"SLURM_{name}", ""))
+    return int(found[0]) if found else 0
+
+
+def _slurm_cores() -> float:
+    """What Slurm has granted, which not every site enforces: the job's cores on this node, or one task's."""
+    on_node = _slurm("CPUS_ON_NODE") or math.inf
+    if not slurm_task():
+        return on_node
+    return _slurm("CPUS_PER_TASK") or on_node / (_slurm("STEP_TASKS_PER_NODE") or 1)
+
+
+def _group_limits(*names: str) -> Iterator[list[str]]:
+    """The words in some files of Linux's control groups, for each group around this process that sets a limit."""
     try:
-        lines = Path("/proc/self/cgroup").read_text().splitlines()
+        lines = _OWN_GROUPS.read_text().splitlines()
     except OSError:
         return
-    for _, controller, path in (line.split(":", 2) for line in lines):
+    for _, controllers, path in (line.split(":", 2) for line in lines):
         group = Path(path.lstrip("/"))
-        for folder in (group, *group.parents):
+        # Version 1 has a tree for each set of controllers, and a link to it for each of them.
+        for tree, folder in product({controllers, *controllers.split(",")}, (group, *group.parents)):
             with suppress(OSError):
-                words = Path("/sys/fs/cgroup", controller, folder, name).read_text().split()
+                words = " ".join((_GROUPS / tree / folder / name).read_text() for name in names).split()
                 if words and words[0].isdecimal():
                     yield words

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from modem_core.contracts import Observer, Progress, Search
+from modem_core.launch import launcher
 
 __all__ = ["showing"]
 
@@ -17,7 +18,8 @@ __all__ = ["showing"]
 @contextmanager
 def showing(search: Search) -> Iterator[dict[str, Any]]:
     """Yield the `observers` and `echo` arguments of `invert`."""
-    if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+    # Open MPI gives every rank a terminal, even if its own output goes to a file.
+    if not sys.stdout.isatty() or launcher() or os.environ.get("TERM") == "dumb":
         yield {"observers": [], "echo": _print}
         return
 

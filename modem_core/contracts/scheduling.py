@@ -1,4 +1,4 @@
-"""Schedulers, which deal the solves to workers (Kelbert et al. 2014, §4)."""
+"""Schedulers, which assign the solves to workers (Kelbert et al. 2014, §4)."""
 
 from __future__ import annotations
 

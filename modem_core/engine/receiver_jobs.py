@@ -1,6 +1,6 @@
 """What workers do with the adjoint fields of receivers; `factors` explains these.
 
-A receiver's field has to meet the fields of all sources. So the receivers of a system are dealt to a few of
+A receiver's field is needed with the fields of all sources. So the receivers of a system go to a few of
 its tasks, the hosts, and each host is given the fluxes of the whole system.
 """
 

@@ -1,4 +1,4 @@
-"""A worker: the current model, and the fields of the tasks that were dealt to it."""
+"""A worker: the current model, and the fields of the tasks that were assigned to it."""
 
 from __future__ import annotations
 
@@ -110,12 +110,12 @@ class Blueprint:
 # Jobs with which a scheduler looks after its workers.
 
 
-def furnish(worker: FieldWorker, task: Task, shared: tuple[float, Path | None], own: None) -> None:
+def reset_fields(worker: FieldWorker, task: Task, shared: tuple[float, Path | None], own: None) -> None:
     """Start with no fields, with a budget for them in bytes, and with a folder for those beyond it."""
     worker.fields = FieldStore(*shared)
 
 
-def weigh(worker: FieldWorker, task: Task, shared: None, own: None) -> int:
+def count_unknowns(worker: FieldWorker, task: Task, shared: None, own: None) -> int:
     """Return the unknowns of a task, which stand for its cost until that has been measured."""
     return worker.systems[task.system].size * (task.stop - task.start)
 
@@ -125,14 +125,14 @@ def has_field(worker: FieldWorker, task: Task, shared: None, own: None) -> bool:
     return (task, "forward") in worker.fields
 
 
-def hand_over(worker: FieldWorker, task: Task, shared: None, own: None) -> dict[str, Array]:
+def export_fields(worker: FieldWorker, task: Task, shared: None, own: None) -> dict[str, Array]:
     """Give up a task, and return its fields by role."""
     roles = [role for owner, role in worker.fields if owner == task]
     worker.release(task.system)
     return {role: worker.fields.pop((task, role)) for role in roles}
 
 
-def take_over(worker: FieldWorker, task: Task, shared: None, own: dict[str, Array]) -> None:
-    """Take the fields from `hand_over`, to start the next solves from."""
+def import_fields(worker: FieldWorker, task: Task, shared: None, own: dict[str, Array]) -> None:
+    """Take the fields from `export_fields`, to start the next solves from."""
     for role, field in own.items():
         worker.fields[task, role] = field

@@ -90,7 +90,7 @@ def estimate_memory(run: Run, systems: Sequence[System] | None = None) -> Memory
     tasks = {
         task: systems[task.system].size * (task.stop - task.start) for task in divide(systems, plan.processes)
     }
-    owners = balance.deal(tasks, plan.processes)
+    owners = balance.assign(tasks, plan.processes)
     processes, on_disk = [], 0.0
     for process in range(plan.processes):
         own = [task for task in tasks if owners[task] == process]

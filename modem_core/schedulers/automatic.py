@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from abc import abstractmethod
 from collections.abc import Callable
@@ -74,8 +75,7 @@ class Parallel(Scheduler):
                     f"ranks_per_solve = {size} needs MPI ranks, not local processes; start the run with "
                     f"`mpiexec -n {size}`, or set it to 1 in [parallel]"
                 )
-            wanted = 1 if sys.platform == "win32" else self.workers or count_cores()
-            processes = on_machine = min(wanted, n_sources)
+            processes = on_machine = min(self.workers or count_cores(), n_sources)
             spare = max(1, count_cores() // processes)
         budget = total_memory() / on_machine / 2 if self.field_memory is None else 1e9 * self.field_memory
         threads = min(asked or spare, spare) if self.ranks_per_solve == 1 else 1
@@ -92,17 +92,18 @@ class Parallel(Scheduler):
         return ranks // size
 
     def start(self, make_worker: Callable[..., Worker], n_sources: int) -> Team:
-        from modem_core.schedulers.local import Processes
-        from modem_core.schedulers.mpi import Ranks, world
-        from modem_core.schedulers.team import Crew
+        from modem_core.schedulers.local import LocalTeam
+        from modem_core.schedulers.mpi import RankTeam
 
         plan = self.plan(max(n_sources, 1))
         if plan.ranks and not _single_rank():
-            return Crew(plan, make_worker, Ranks(world()))
+            return RankTeam(plan, make_worker)
         # Apple's libraries and MPI's network drivers do not survive a fork.
-        forkable = sys.platform == "linux" and "mpi4py.MPI" not in sys.modules
+        forkable = hasattr(os, "fork") and sys.platform == "linux" and "mpi4py.MPI" not in sys.modules
         method = self.start_method or ("fork" if forkable else "spawn")
-        return Crew(plan, make_worker, Processes(method, eager=self.workers is not None))
+        if method == "fork" and not hasattr(os, "fork"):
+            raise InputError('this system cannot fork; leave out start_method = "fork" in [parallel]')
+        return LocalTeam(plan, make_worker, method, eager=self.workers is not None)
 
 
 def _single_rank() -> bool:

@@ -8,7 +8,7 @@ from typing import TypeVar
 Key = TypeVar("Key")
 
 
-def deal(costs: Mapping[Key, float], workers: int) -> dict[Key, int]:
+def assign(costs: Mapping[Key, float], workers: int) -> dict[Key, int]:
     """Give each task, the dearest first, to the worker with the least to do.
 
     Ties go to the last worker, because the first also runs the search.

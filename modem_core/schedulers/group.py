@@ -1,7 +1,7 @@
 """The MPI ranks that share each solve.
 
-Before every exchange the ranks meet, and say whether they are well. A rank that has failed goes straight to
-the next meeting, so the others learn of it with no message under way, and the group can go on.
+Before every exchange the ranks pass a barrier that carries an error flag. A rank that has failed goes straight
+to the next barrier, so the others learn of it with no message under way, and the group can go on.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ import numpy as np
 
 from modem_core.contracts import Array
 from modem_core.interrupts import STOP_SIGNALS, handling
-from modem_core.schedulers.channel import pack, portable, unpack, wait
+from modem_core.schedulers.protocol import portable
 
 Result = TypeVar("Result")
 
@@ -25,6 +25,18 @@ _PIECE = 2**21
 _SPIN_SECONDS = 2e-3
 """How long a rank with a core to itself waits before it begins to sleep."""
 _NAP_SECONDS = 5e-4
+_SIGNALS = (*STOP_SIGNALS, signal.SIGALRM) if hasattr(signal, "SIGALRM") else STOP_SIGNALS
+
+
+def wait(condition: Callable[[], bool], seconds: float, nap: float) -> bool:
+    """Sleep until a condition holds, but no longer than `seconds`, looking at least after every `nap`."""
+    started = time.monotonic()
+    while not condition():
+        waited = time.monotonic() - started
+        if waited >= seconds:
+            return False
+        time.sleep(min(waited / 4, nap))
+    return True
 
 
 class _Abandoned(BaseException):
@@ -43,8 +55,8 @@ class RankGroup:
 
     def together(self, action: Callable[[], Result]) -> Result:
         """Run an action on every rank. If it raises on one of them, it raises on all."""
-        # A signal's handler may raise, so it waits for the next meeting.
-        handlers = {number: signal.getsignal(number) for number in (*STOP_SIGNALS, signal.SIGALRM)}
+        # A signal's handler may raise, so it waits for the next barrier.
+        handlers = {number: signal.getsignal(number) for number in _SIGNALS}
         self._handlers = {number: handler for number, handler in handlers.items() if callable(handler)}
         try:
             with handling(self._handlers, lambda number, frame: self._postponed.append(number)):
@@ -55,52 +67,49 @@ class RankGroup:
     def gather(self, values: Any) -> Array:
         own = np.array(values)
         everyones = np.empty((self.size, *own.shape), own.dtype)
-        self._meet()
+        self._barrier()
         self._complete([self._communicator.Iallgather(own.reshape(-1), everyones)])
         return everyones
 
     def add(self, array: Array) -> None:
-        pieces = _pieces(array)
-        self._meet()
-        for piece in pieces:
+        if not array.flags.c_contiguous:
+            raise ValueError("only contiguous arrays can be sent")
+        self._barrier()
+        for start in range(0, array.size, _PIECE):
+            piece = array.reshape(-1)[start : start + _PIECE]
             self._complete([self._communicator.Iallreduce(self._mpi.IN_PLACE, piece)])
 
     def exchange(self, sends: Mapping[int, Array], receives: Mapping[int, Array]) -> None:
-        self._meet()
+        self._barrier()
         requests = [self._communicator.Irecv(array, rank) for rank, array in receives.items()]
         self._complete(requests + [self._communicator.Isend(array, rank) for rank, array in sends.items()])
 
     def broadcast(self, message: Any) -> Any:
         """Return the first rank's message."""
-        parts: list[Any] = [np.frombuffer(part, np.uint8) for part in pack(message)] if self.rank == 0 else []
-        sizes = np.zeros(self.gather(len(parts))[0], int)
-        sizes[: len(parts)] = [len(part) for part in parts]
-        self.add(sizes)
-        parts = parts or [np.empty(size, np.uint8) for size in sizes]
-        self._meet()
-        self._complete([self._communicator.Ibcast(piece) for part in parts for piece in _pieces(part)])
-        return unpack(parts) if self.rank else message
+        self._barrier()
+        received = self._communicator.bcast(message)
+        return received if self.rank else message
 
     def _attempt(self, action: Callable[[], Result]) -> Result:
         own: BaseException | None = None
         try:
             result = action()
-            self._meet()
+            self._barrier()
             return result
         except _Abandoned:
             pass
         except BaseException as error:
             own = error
-            self._anyone(True)
+            self._any_failed(True)
         failures = self._communicator.allgather(own and portable(own, self._name))
         raise own or next(failure for failure in failures if failure)
 
-    def _meet(self) -> None:
+    def _barrier(self) -> None:
         self._take_signals()
-        if self._anyone(False):
+        if self._any_failed(False):
             raise _Abandoned
 
-    def _anyone(self, failed: bool) -> bool:
+    def _any_failed(self, failed: bool) -> bool:
         flag = np.array([failed], np.int32)
         request = self._communicator.Iallreduce(self._mpi.IN_PLACE, flag)
         patience = time.monotonic() + (0 if self._crowded else _SPIN_SECONDS)
@@ -110,7 +119,7 @@ class RankGroup:
         return bool(flag[0])
 
     def _complete(self, requests: Sequence[Any]) -> None:
-        """After a meeting all ranks are there, so MPI's own wait, which spins, is short."""
+        """After a barrier all ranks are there, so MPI's own wait, which spins, is short."""
         if self._crowded:
             wait(lambda: self._mpi.Request.Testall(requests), math.inf, _NAP_SECONDS)
         else:
@@ -120,9 +129,3 @@ class RankGroup:
         while self._postponed:
             number = self._postponed.pop(0)
             self._handlers[number](number, None)
-
-
-def _pieces(array: Array) -> list[Array]:
-    if not array.flags.c_contiguous:
-        raise ValueError("only contiguous arrays can be sent")
-    return [array.reshape(-1)[start : start + _PIECE] for start in range(0, array.size, _PIECE)]

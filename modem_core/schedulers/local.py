@@ -1,4 +1,4 @@
-"""Workers on this machine, each at the end of a socket pair.
+"""Workers on this machine, as processes and pipes of `multiprocessing`.
 
 They are forked where that is safe, and then start at once, with the leader's systems already built.
 Elsewhere they are fresh interpreters that never import the user's script, so it needs no `__main__` guard.
@@ -6,30 +6,27 @@ Elsewhere they are fresh interpreters that never import the user's script, so it
 
 from __future__ import annotations
 
+import multiprocessing
 import os
-import select
+import pickle
 import signal
-import socket
-import struct
-import subprocess
 import sys
 import threading
-import time
-import traceback
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack
+from multiprocessing.util import Finalize
+from types import ModuleType
 from typing import Any, NoReturn
 
 import numpy as np
 
 from modem_core.contracts import Worker
 from modem_core.errors import ModemError
-from modem_core.interrupts import STOP_SIGNALS, Stopped, deferred
-from modem_core.schedulers.channel import Hire, by_value
-from modem_core.schedulers.link import Link
-from modem_core.schedulers.serving import Server
-from modem_core.schedulers.team import Plan
+from modem_core.interrupts import STOP_SIGNALS, Stopped, deferred, handling
+from modem_core.schedulers.protocol import Start, by_value
+from modem_core.schedulers.remote import Proxy, Server
+from modem_core.schedulers.team import ParallelTeam, Plan
 
 # Unless their number was asked for, workers start only for a problem with this many unknowns in all, or once
 # sweeps that are longer than their messages have taken some multiple of the time that a start takes.
@@ -37,169 +34,115 @@ _LARGE = 100_000
 _SHORTEST_SWEEP = 0.02
 _PATIENCE = {"fork": 0.3, "spawn": 3.0}
 
-_SPAWNED = (
-    "import sys; sys.path[:] = sys.argv[4:]; from modem_core.schedulers.local import work; "
-    "work(int(sys.argv[1]), int(sys.argv[2]), sys.argv[3])"
-)
+_PIECE = 2**17
+"""Bytes of an array in one call. A pipe holds two copies of what it is receiving."""
 
 
-class Processes:
-    """A `Pool`."""
+class LocalTeam(ParallelTeam):
+    def __init__(self, plan: Plan, make_worker: Callable[[], Worker], method: str, *, eager: bool) -> None:
+        self._make_worker, self._method, self._eager = make_worker, method, eager
+        super().__init__(plan, make_worker)
 
-    def __init__(self, start: str, *, eager: bool) -> None:
-        self.links: list[Link] = []
-        self._start, self._eager = start, eager
-        self._children: list[_Child] = []
-
-    def prepare(self, team: int, plan: Plan, make_worker: Callable[[], Worker]) -> Worker:
-        self._team, self._plan, self._make_worker = team, plan, make_worker
-        return make_worker()
-
-    def recruit(self, worker: Worker, unknowns: int, seconds: Sequence[float]) -> Sequence[Link]:
-        slow = sum(seconds[1:]) > _PATIENCE[self._start] and seconds[-1] > _SHORTEST_SWEEP
+    def _start_workers(self, unknowns: float, seconds: list[float]) -> list[Proxy]:
+        slow = sum(seconds[1:]) > _PATIENCE[self._method] and seconds[-1] > _SHORTEST_SWEEP
         if not (self._eager or unknowns >= _LARGE or slow):
-            return ()
-        forked = self._start == "fork"
-        hire = Hire(self._team, None if forked else by_value(self._make_worker), self._plan.threads)
-        for number in range(1, self._plan.processes):
-            try:
-                with deferred():
-                    self._children.append(_Child(f"worker {number}", worker if forked else None))
-            except OSError as error:
-                advice = "ask for fewer `workers` in [parallel]"
-                raise ModemError(f"worker {number} cannot be started: {error.strerror}; {advice}") from error
-        self.links = [Link(child) for child in self._children]
-        for link in self.links:
-            link.tell(hire)
-        return self.links
+            return []
+        start = Start(0, None if self._method == "fork" else by_value(self._make_worker), self.plan.threads)
+        self._others = [self._start_process(f"worker {number}") for number in range(1, self.size)]
+        for proxy in self._others:
+            proxy.send(start)
+        return self._others
 
-    def release(self) -> None:
-        # Workers hold nothing that should outlive them, so there is no need to wait for a solve.
-        for child in self._children:
-            child.kill()
-        for child in self._children:
-            child.wait()
-        self._children, self.links = [], []
-
-
-class _Socket:
-    """A `Channel`. A message is the number of its parts, their sizes, and the parts."""
-
-    def __init__(self, end: socket.socket, name: str) -> None:
-        end.setblocking(True)
-        self._socket, self.name = end, name
-        self._poll = select.poll()
-        self._poll.register(end, select.POLLIN)
-
-    def send(self, parts: Sequence[memoryview]) -> None:
+    def _start_process(self, name: str) -> Proxy:
+        context: Any = multiprocessing.get_context(self._method)
         try:
-            self._socket.sendall(struct.pack(f"{1 + len(parts)}q", len(parts), *map(len, parts)))
-            for part in parts:
-                self._socket.sendall(part)
-        except ConnectionError:
-            self._lost()
+            with deferred():
+                ours, theirs = context.Pipe()
+                inherited = self._worker if self._method == "fork" else None
+                process = context.Process(target=_serve, args=(theirs, name, inherited), name=name)
+                with theirs:
+                    _start(process, self._method)
+                # For a team that is left open it runs too, at the latest before Python waits for it at exit.
+                self._cleanup.callback(Finalize(self, _end, (process, ours), exitpriority=0))
+        except OSError as error:
+            advice = "ask for fewer `workers` in [parallel]"
+            raise ModemError(f"{name} cannot be started: {error.strerror}; {advice}") from error
+        return Proxy(_Pipe(ours, lambda: _explain_death(process)), name)
 
-    def ready(self, seconds: float) -> bool:
-        return bool(self._poll.poll(1000 * seconds))
 
-    def receive(self) -> list[Any]:
-        (count,) = self._read(8).view(np.int64)
-        return [self._read(size) for size in self._read(8 * count).view(np.int64)]
+def _start(process: Any, method: str) -> None:
+    leader = multiprocessing.current_process()
+    with ExitStack() as stack, warnings.catch_warnings():
+        # Forking warns of other threads' locks, such as the progress bar's, which no worker takes.
+        warnings.simplefilter("ignore", DeprecationWarning)
+        # A worker of the user's own `Pool` may not have children, lest they outlive it. Ours do not.
+        stack.callback(setattr, leader, "daemon", leader.daemon)
+        leader.daemon = False
+        if method == "spawn":
+            stack.callback(sys.modules.update, __main__=sys.modules["__main__"])
+            sys.modules["__main__"] = ModuleType("__main__")
+            # This is inherited, so that Ctrl-C gives no traceback from a worker that is still importing.
+            stack.enter_context(handling([signal.SIGINT], signal.SIG_IGN))
+        process.start()
 
-    def _read(self, size: int) -> Any:
-        buffer = np.empty(size, np.uint8)
-        rest = buffer.data
-        while rest:
-            try:
-                count = self._socket.recv_into(rest)
-            except ConnectionError:
-                count = 0
-            if not count:
-                self._lost()
-            rest = rest[count:]
-        return buffer
 
-    def _lost(self) -> NoReturn:
-        """The other end is gone. In a worker that is the leader, and there is nobody left to tell."""
+def _end(process: Any, connection: Any) -> None:
+    process.kill()  # Workers hold nothing that should outlive them, so there is no need to wait for a solve.
+    process.join()
+    connection.close()
+
+
+def _explain_death(process: Any) -> NoReturn:
+    process.join(10)
+    status = 1 if process.exitcode is None else process.exitcode
+    if -status in STOP_SIGNALS:
+        raise Stopped(-status)
+    if status == -9:
+        raise ModemError(
+            f"{process.name} was killed (SIGKILL), most likely because memory ran out; "
+            "in [parallel], ask for fewer `workers` or a lower `field_memory`"
+        )
+    cause = f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"exit status {status}"
+    raise ModemError(f"{process.name} ended unexpectedly, with {cause}")
+
+
+def _serve(connection: Any, name: str, inherited: Worker | None) -> None:
+    def end_with_leader() -> NoReturn:
+        multiprocessing.parent_process().join()  # type: ignore[union-attr]
         os._exit(1)
 
-
-class _Child(_Socket):
-    """A worker's process, and the channel to it."""
-
-    def __init__(self, name: str, inherited: Worker | None) -> None:
-        ours, theirs = socket.socketpair()
-        super().__init__(ours, name)
-        self._status: int | None = None
-        self._process: subprocess.Popen[bytes] | None = None
-        leader = os.getpid()
-        with theirs:
-            if inherited is None:
-                arguments = [
-                    sys.executable,
-                    "-c",
-                    _SPAWNED,
-                    str(theirs.fileno()),
-                    str(leader),
-                    name,
-                    *sys.path,
-                ]
-                # A session of its own keeps Ctrl-C from it while it is still importing.
-                self._process = subprocess.Popen(
-                    arguments, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()], start_new_session=True
-                )
-                self.pid = self._process.pid
-                return
-            with warnings.catch_warnings():
-                # It warns of other threads' locks, such as the progress bar's, which no worker takes.
-                warnings.simplefilter("ignore", DeprecationWarning)
-                self.pid = os.fork()
-            if self.pid == 0:
-                ours.close()
-                work(theirs.detach(), leader, name, inherited)
-
-    def kill(self) -> None:
-        if self._status is None:
-            with suppress(ProcessLookupError):
-                os.kill(self.pid, signal.SIGKILL)
-
-    def wait(self) -> int:
-        """Return the exit status, or minus the signal that ended the process."""
-        if self._status is None:
-            self._status = 1
-            with suppress(ChildProcessError):
-                if self._process:
-                    self._status = self._process.wait()
-                else:
-                    self._status = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
-            self._socket.close()
-        return self._status
-
-    def _lost(self) -> NoReturn:
-        status = self.wait()
-        if -status in STOP_SIGNALS:
-            raise Stopped(-status)
-        if status == -signal.SIGKILL:
-            raise ModemError(
-                f"{self.name} was killed (SIGKILL), most likely because memory ran out; "
-                "in [parallel], ask for fewer `workers` or a lower `field_memory`"
-            )
-        cause = f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"exit status {status}"
-        raise ModemError(f"{self.name} ended unexpectedly, with {cause}")
+    threading.Thread(target=end_with_leader, daemon=True).start()
+    Server(_Pipe(connection, lambda: os._exit(1)), name, inherited).serve()
 
 
-def work(descriptor: int, leader: int, name: str, inherited: Worker | None = None) -> NoReturn:
-    """Be a worker. It never returns, lest a forked process go on with the leader's program."""
+class _Pipe:
+    """A `Connection` that sends arrays beside the pickle, and so copies none whole."""
 
-    def follow_leader() -> None:
-        while os.getppid() == leader:
-            time.sleep(0.5)
-        os._exit(1)
+    def __init__(self, connection: Any, on_lost: Callable[[], NoReturn]) -> None:
+        self._connection, self._on_lost = connection, on_lost
 
-    try:
-        threading.Thread(target=follow_leader, daemon=True).start()
-        Server(_Socket(socket.socket(fileno=descriptor), "the leader"), name, inherited).serve()
-    except BaseException:
-        os.write(2, traceback.format_exc().encode())
-    finally:
-        os._exit(1)
+    def send(self, message: Any) -> None:
+        arrays: list[pickle.PickleBuffer] = []
+        head = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
+        self._call("send", (head, [len(array.raw()) for array in arrays]))
+        self._in_pieces("send_bytes", [array.raw() for array in arrays])
+
+    def poll(self, seconds: float) -> bool:
+        return self._call("poll", seconds)
+
+    def recv(self) -> Any:
+        head, sizes = self._call("recv")
+        arrays = [np.empty(size, np.uint8).data for size in sizes]
+        self._in_pieces("recv_bytes_into", arrays)
+        return pickle.loads(head, buffers=arrays)
+
+    def _in_pieces(self, method: str, arrays: list[memoryview]) -> None:
+        for array in arrays:
+            for start in range(0, len(array), _PIECE):
+                self._call(method, array[start : start + _PIECE])
+
+    def _call(self, method: str, *arguments: Any) -> Any:
+        try:
+            return getattr(self._connection, method)(*arguments)
+        except (EOFError, OSError):
+            self._on_lost()

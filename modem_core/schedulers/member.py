@@ -12,17 +12,17 @@ import numpy as np
 
 from modem_core.contracts import Array, Job, Reply, Task, Worker
 from modem_core.engine import jobs, receiver_jobs
-from modem_core.engine.worker import hand_over, has_field
+from modem_core.engine.worker import export_fields, has_field
 from modem_core.schedulers.group import RankGroup
 
 
 class Member:
-    """One rank's part of a `Worker`. `summon` tells the group's other ranks to call `follow`."""
+    """One rank's part of a `Worker`. `notify` tells the group's other ranks to call `follow`."""
 
     def __init__(
-        self, group: RankGroup, make_worker: Callable[..., Worker], summon: Callable[[], None]
+        self, group: RankGroup, make_worker: Callable[..., Worker], notify: Callable[[], None]
     ) -> None:
-        self._group, self._summon = group, summon
+        self._group, self._notify = group, notify
         self._worker: Worker | Exception
         try:
             self._worker = make_worker(group)
@@ -34,13 +34,13 @@ class Member:
         order = (job, task, shared, own if fluxes is None else len(fluxes[0]))
 
         def lead() -> Reply:
-            self._summon()
+            self._notify()
             return self._perform(order, fluxes)
 
         return self._group.together(lead)
 
-    def follow(self, watched: Callable[[Callable[[], Reply]], Reply]) -> None:
-        self._group.together(lambda: watched(lambda: self._perform(None, None)))
+    def follow(self, interruptibly: Callable[..., Reply]) -> None:
+        self._group.together(lambda: interruptibly(self._perform, None, None))
 
     def _perform(self, order: Any, fluxes: list[Array] | None) -> Reply:
         group, worker = self._group, self._worker
@@ -54,7 +54,7 @@ class Member:
             # After a failure only some may have a field to start from, and a first guess needs all ranks.
             warm = group.gather(worker.run(has_field, task, None, None).result)
             if warm.any() and not warm.all():
-                worker.run(hand_over, task, None, None)
+                worker.run(export_fields, task, None, None)
 
         reply = worker.run(job, task, shared, own)
         result = reply.result

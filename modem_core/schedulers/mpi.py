@@ -3,81 +3,87 @@
 from __future__ import annotations
 
 import atexit
+import itertools
 import math
+import os
+import pickle
 import socket
 import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
-
-import numpy as np
 
 from modem_core.contracts import Worker
 from modem_core.errors import InputError
 from modem_core.interrupts import deferred
 from modem_core.launch import Launch, launch
 from modem_core.resources import count_cores, own_cores
-from modem_core.schedulers.channel import Dismiss, Follow, Hire, by_value, pack, wait
-from modem_core.schedulers.group import RankGroup
-from modem_core.schedulers.link import Link
+from modem_core.schedulers.group import RankGroup, wait
 from modem_core.schedulers.member import Member
-from modem_core.schedulers.serving import Server
-from modem_core.schedulers.team import Plan
+from modem_core.schedulers.protocol import Cancel, Follow, Keep, Start, by_value
+from modem_core.schedulers.remote import Proxy, Server
+from modem_core.schedulers.team import ParallelTeam, Plan
 
-_ENVELOPE, _PART = 1, 2
-_SHORT = 1024
-"""Bytes that every MPI delivers without waiting for the receiver."""
-_PIECE = 2**30
-"""Bytes in one call, whose count is a 32-bit number."""
+_SHORT, _LONG = 1, 2
+"""Tags of messages."""
+_SHORT_BYTES = 1024
+"""What every MPI delivers without waiting for the receiver."""
 _GRACE_SECONDS = 3.0
 _SHORTEST_NAP, _LONGEST_NAP = 5e-5, 1e-3
+_numbers = itertools.count()
 
 
-@cache
 def world() -> World:
     """Start MPI. This returns on rank 0 only: the other ranks serve, and then exit."""
-    place = launch() or Launch(0, None)
     try:
-        ranks = World(_start_mpi(place))
+        ranks = _world()
     except InputError:
-        if place.rank:
+        if (place := launch()) and place.rank:
             raise SystemExit(0) from None  # Rank 0 says why, and must not be killed before it has.
         raise
     if ranks.communicator.rank:
         ranks.serve()
         raise SystemExit(0)
-    atexit.register(ranks.leave)
     return ranks
 
 
-def _start_mpi(place: Launch) -> Any:
+@cache
+def _world() -> World:
+    place = launch() or Launch(0, None)
     started = f"this is one of {place.size} MPI ranks" if place.size else "this run is to use MPI"
     escape = "To run separate copies on purpose, set MODEM_NO_MPI=1"
     try:
         import mpi4py
 
-        mpi4py.rc.thread_level = "serialized"
+        mpi4py.rc.initialize, mpi4py.rc.finalize = False, True
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"{started}, but mpi4py cannot be loaded ({str(error).splitlines()[0]}). Install it with "
             f"`pip install mpi4py`, or leave out mpiexec to use this machine's cores. {escape}"
         ) from error
-    if MPI.COMM_WORLD.size == 1 and (place.rank or (place.size or 1) > 1):
+    # Open MPI's launcher and `srun --mpi=pmix` speak only PMIx. An MPICH built without it would abort.
+    build = MPI.Get_library_version().lower()
+    deaf = "mpich configure" in build and "pmix" not in build
+    if not (MPI.Is_initialized() or (deaf and "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ)):
+        MPI.Init_thread(MPI.THREAD_SERIALIZED)
+    if not MPI.Is_initialized() or (MPI.COMM_WORLD.size == 1 and (place.rank or (place.size or 1) > 1)):
         raise InputError(
-            f"{started}, but MPI sees only one: the launcher does not belong to the library that mpi4py "
-            f"loaded ({MPI.get_vendor()[0]}). Use that library's mpiexec, or see docs/clusters.md. {escape}"
+            f"{started}, but the launcher does not belong to the library that mpi4py loaded "
+            f"({MPI.get_vendor()[0]}). Use that library's mpiexec, or see docs/clusters.md. {escape}"
         )
-    return MPI
+    return World(MPI)
 
 
 class World:
     """All ranks."""
 
     def __init__(self, mpi: Any) -> None:
-        self._mpi, self.communicator = mpi, mpi.COMM_WORLD.Dup()
+        from mpi4py.util.pkl5 import Intracomm  # It sends objects of any size, and copies no array.
+
+        self._mpi, self.communicator = mpi, Intracomm(mpi.COMM_WORLD.Dup())
         self.size: int = self.communicator.size
         places = self.communicator.allgather((socket.gethostname(), own_cores()))
         machines: dict[str, list[frozenset[int]]] = {}
@@ -97,12 +103,17 @@ class World:
         self._nap = _LONGEST_NAP if self._crowded else nap_seconds(self.size)
         self._groups: dict[int, RankGroup] = {}
         others = range(1, self.size) if self.communicator.rank == 0 else ()
-        self.links = [Link(self._channel(rank)) for rank in others]
+        self.proxies = [Proxy(self.connect(rank), f"rank {rank}") for rank in others]
+        self.teams: set[int] = set()
+        atexit.register(self.leave)
+
+    def connect(self, rank: int) -> _Connection:
+        """Rank 0 hears each rank on its own connection. The others have one, and hear their group on it too."""
+        return _Connection(self.communicator, rank, rank or self._mpi.ANY_SOURCE, self._nap)
 
     def serve(self) -> None:
         try:
-            channel = _Rank(self._mpi, self.communicator, 0, self._nap, open_to_all=True)
-            Server(channel, f"rank {self.communicator.rank}", join=self.join).serve()
+            Server(self.connect(0), f"rank {self.communicator.rank}").serve()
         except BaseException:
             traceback.print_exc()
             self._abort(1)
@@ -112,40 +123,28 @@ class World:
         if size not in self._groups:
             rank = self.communicator.rank
             members = self.communicator.group.Incl(range(rank - rank % size, rank - rank % size + size))
-            communicator = self.communicator.Create_group(members)
+            communicator = type(self.communicator)(self.communicator.Create_group(members))
             self._groups[size] = RankGroup(self._mpi, communicator, f"rank {rank}", crowded=self._crowded)
         return self._groups[size]
 
-    def join(self, team: int, size: int, make_worker: Callable[..., Worker]) -> Member:
-        """Make this rank's part of a worker."""
-
-        def summon() -> None:
-            for offset in range(1, size):
-                self._channel(self.communicator.rank + offset).send(pack(Follow(team)))
-
-        return Member(self.group(size), make_worker, summon)
-
     def leave(self, kind: Any = None, error: BaseException | None = None, trace: Any = None) -> None:
         """Let the other ranks go, by force if one is deep in a solve. The arguments are `__exit__`'s."""
-        links, self.links = self.links, []
-        if not links or self._mpi.Is_finalized():
+        proxies, self.proxies = self.proxies, []
+        if not proxies or self._mpi.Is_finalized():
             return
         with deferred():
-            if not any(link.broken for link in links):
-                for link in links:
-                    link.call_off(final=True)
+            if not any(proxy.broken for proxy in proxies):
+                for proxy in proxies:
+                    proxy.send(Cancel(final=True))
                 # After work that ended well, a slow rank is no reason to fail the job.
-                hurried = any(link.work for link in links)
+                hurried = any(proxy.work for proxy in proxies)
                 deadline = time.monotonic() + (_GRACE_SECONDS if hurried else 600)
-                if all(link.drain(deadline) for link in links):
+                if all(proxy.drain(deadline) for proxy in proxies):
                     return
             if error and not isinstance(error, SystemExit):
                 traceback.print_exception(error)
             status = getattr(error, "code", 1)
             self._abort(status if isinstance(status, int) and status else 1)
-
-    def _channel(self, rank: int) -> _Rank:
-        return _Rank(self._mpi, self.communicator, rank, self._nap)
 
     def _abort(self, status: int) -> None:
         sys.stdout.flush()
@@ -154,83 +153,87 @@ class World:
         self._mpi.COMM_WORLD.Abort(status)
 
 
-class Ranks:
-    """A `Pool`. Ranks beyond those that the plan can use stay asleep."""
+class RankTeam(ParallelTeam):
+    """Ranks beyond those that the plan can use stay asleep."""
 
-    def __init__(self, ranks: World) -> None:
-        self._world, self.links = ranks, ranks.links
-        self._hired: list[Link] = []
-        self._size = 1
+    def __init__(self, plan: Plan, make_worker: Callable[..., Worker]) -> None:
+        self._others = world().proxies
+        super().__init__(plan, partial(self._start, make_worker), next(_numbers))
 
-    def prepare(self, team: int, plan: Plan, make_worker: Callable[..., Worker]) -> Worker:
-        self._team, self._size = team, plan.ranks_per_solve
-        hire = Hire(team, by_value(make_worker), plan.threads, self._size)
-        for link in self.links:
-            link.halt()
-        with deferred():  # Once one rank of a group is hired, it waits for the rest.
-            for link in self.links[: plan.processes * self._size - 1]:
-                link.tell(hire)
-                self._hired.append(link)
-            if self._size > 1:
-                self._world.group(self._size)
-        return self._world.join(team, self._size, make_worker) if self._size > 1 else make_worker()
+    def _start(self, make_worker: Callable[..., Worker]) -> Worker:
+        """Return rank 0's worker, while the others make theirs."""
+        ranks, size, pickled = world(), self.plan.ranks_per_solve, by_value(make_worker)
+        if size > 1:
+            pickled = pickle.dumps(partial(_member, self._number, size, partial(_unpickled, pickled)))
+        self._cancel()
+        self._free()
+        with deferred():  # Once one rank of a group has started, it waits for the rest.
+            ranks.teams.add(self._number)
+            self._cleanup.callback(self._free)
+            for proxy in self._others[: self.size * size - 1]:
+                proxy.send(Start(self._number, pickled, self.plan.threads))
+            if size > 1:
+                ranks.group(size)
+        return _member(self._number, size, make_worker) if size > 1 else make_worker()
 
-    def recruit(self, worker: Worker, unknowns: int, seconds: Sequence[float]) -> Sequence[Link]:
-        return self._hired[self._size - 1 :: self._size]  # The first rank of each group speaks for it.
+    def _start_workers(self, unknowns: float, seconds: list[float]) -> list[Proxy]:
+        size = self.plan.ranks_per_solve
+        return list(
+            self._others[size - 1 : self.size * size - 1 : size]
+        )  # A group's first rank speaks for it.
 
-    def release(self) -> None:
-        for rank, link in enumerate(self._hired, start=1):
-            first = rank - rank % self._size
-            # A group that is still at abandoned work needs all its members to finish it.
-            if first in (0, rank) or not self._hired[first - 1].work:
-                link.tell_when_idle(Dismiss(self._team))
+    def _free(self) -> None:
+        """Ranks that are still at abandoned work need their workers, so then it is left to the next team."""
+        ranks = world()
+        ranks.teams.discard(self._number)
+        if not any(proxy.work or proxy.broken for proxy in ranks.proxies):
+            for proxy in ranks.proxies:
+                proxy.send(Keep(ranks.teams))
 
 
-class _Rank:
-    """A `Channel`. A short message travels whole; a longer one as its sizes, and then as plain buffers.
+def _member(team: int, size: int, make_worker: Callable[..., Worker]) -> Member:
+    ranks = _world()
 
-    MPI's own waits spin, so they are entered only when both ends are known to be there. If `open_to_all`, it
-    takes short messages from any rank.
-    """
+    def notify() -> None:
+        for offset in range(1, size):
+            ranks.connect(ranks.communicator.rank + offset).send(Follow(team))
 
-    def __init__(
-        self, mpi: Any, communicator: Any, rank: int, nap: float, *, open_to_all: bool = False
-    ) -> None:
-        self._nap, self._sender = nap, mpi.ANY_SOURCE if open_to_all else rank
-        self._byte, self._communicator, self._rank = mpi.BYTE, communicator, rank
-        self.name = f"rank {rank}"
+    return Member(ranks.group(size), make_worker, notify)
 
-    def send(self, parts: Sequence[memoryview]) -> None:
-        if sum(len(part) + 8 for part in parts) <= _SHORT:
-            self._communicator.send([bytearray(part) for part in parts], self._rank, _ENVELOPE)
-            return
-        envelope = self._communicator.issend([len(part) for part in parts], self._rank, _ENVELOPE)
-        wait(envelope.Test, math.inf, self._nap)
-        for piece in _pieces(parts):
-            self._communicator.Send([piece, self._byte], self._rank, _PART)
 
-    def ready(self, seconds: float) -> bool:
+def _unpickled(make_worker: bytes, group: RankGroup) -> Worker:
+    """A rank unpickles only as a member of its group, so that the others hear of a failure."""
+    return pickle.loads(make_worker)(group)
+
+
+class _Connection:
+    """MPI's own waits spin, so a long message is sent only once its receiver has taken an empty short one."""
+
+    def __init__(self, communicator: Any, rank: int, sender: int, nap: float) -> None:
+        self._communicator, self._rank, self._sender, self._nap = communicator, rank, sender, nap
+
+    def send(self, message: Any) -> None:
+        arrays: list[pickle.PickleBuffer] = []
+        head = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
+        short = len(head) + sum(len(array.raw()) for array in arrays) <= _SHORT_BYTES
+        if not short:
+            request = self._communicator.issend(None, self._rank, _SHORT)
+            wait(lambda: request.test()[0], math.inf, self._nap)
+        self._communicator.send(message, self._rank, _SHORT if short else _LONG)
+
+    def poll(self, seconds: float) -> bool:
         def arrived() -> bool:
             # The first probe may only make the progress by which the second finds the message.
-            return any(self._communicator.Iprobe(self._sender, _ENVELOPE) for _ in range(2))
+            return any(self._communicator.Iprobe(self._sender, _SHORT) for _ in range(2))
 
         return wait(arrived, seconds, self._nap)
 
-    def receive(self) -> list[Any]:
-        self.ready(math.inf)
-        envelope = self._communicator.recv(source=self._sender, tag=_ENVELOPE)
-        if not isinstance(envelope[0], int):
-            return envelope
-        parts = [np.empty(size, np.uint8) for size in envelope]
-        for piece in _pieces(parts):
-            self._communicator.Recv([piece, self._byte], self._rank, _PART)
-        return parts
+    def recv(self) -> Any:
+        self.poll(math.inf)
+        message = self._communicator.recv(source=self._sender, tag=_SHORT)
+        return self._communicator.recv(source=self._rank, tag=_LONG) if message is None else message
 
 
 def nap_seconds(ranks: int) -> float:
-    """How long a waiting rank sleeps. Rank 0 meets them one by one, so the more there are, the shorter."""
+    """How long a waiting rank sleeps. Rank 0 serves them one by one, so the more there are, the shorter."""
     return min(max(0.01 / ranks, _SHORTEST_NAP), _LONGEST_NAP)
-
-
-def _pieces(parts: Sequence[Any]) -> list[Any]:
-    return [part[start : start + _PIECE] for part in parts for start in range(0, len(part), _PIECE)]

@@ -1,29 +1,29 @@
 """The team of local processes or of MPI ranks (Kelbert et al. 2014, §4). The leading process works too.
 
 A task stays with one worker, so that only models, samples and gradients travel. If the measured times show
-that another deal would be clearly faster, tasks move, and their fields with them, so no result changes.
+that another assignment would be clearly faster, tasks move, and their fields with them, so no result changes.
 """
 
 from __future__ import annotations
 
-import itertools
 import signal
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from modem_core import interrupts
 from modem_core.contracts import Job, Reply, Task, Worker
 from modem_core.engine.jobs import forward
-from modem_core.engine.worker import furnish, hand_over, take_over, weigh
+from modem_core.engine.worker import count_unknowns, export_fields, import_fields, reset_fields
 from modem_core.errors import SolveError
 from modem_core.resources import limited_threads
 from modem_core.schedulers import balance
-from modem_core.schedulers.channel import Work
-from modem_core.schedulers.link import Link
+from modem_core.schedulers.protocol import Work
+from modem_core.schedulers.remote import Proxy
 
 _MEMORY = 0.85
 """The weight that a task's earlier times keep at each sweep."""
@@ -31,7 +31,6 @@ _WORTH_MOVING = 0.04, 0.01
 """Tasks move only to save at least this share of a sweep, and these seconds."""
 
 _ANY_TASK = Task(0, 0, 0)
-_numbers = itertools.count()
 
 
 @dataclass(frozen=True)
@@ -52,51 +51,37 @@ class Plan:
     ranks_per_solve: int = 1
 
 
-class Pool(Protocol):
-    """The processes besides the leader."""
+class ParallelTeam(ABC):
+    """A `Team`. Worker 0 is the calling process. `number` tells teams apart that share their processes."""
 
-    @property
-    def links(self) -> Sequence[Link]:
-        """To all of them, whether or not they work for this team."""
+    _others: Sequence[Proxy] = ()
+    """All processes besides the leader, whether or not they work for this team."""
 
-    def prepare(self, team: int, plan: Plan, make_worker: Callable[[], Worker]) -> Worker:
-        """Return the leader's own worker. Others may make theirs meanwhile."""
-
-    def recruit(self, worker: Worker, unknowns: int, seconds: Sequence[float]) -> Sequence[Link]:
-        """Return the links to the team's other workers, or none if they would not yet pay.
-
-        `worker` is the leader's, `unknowns` are those of a sweep, and `seconds` the times of sweeps so far.
-        """
-
-    def release(self) -> None: ...
-
-
-class Crew:
-    """A `Team`. Worker 0 is the calling process."""
-
-    def __init__(self, plan: Plan, make_worker: Callable[[], Worker], pool: Pool) -> None:
-        self.plan, self.size = plan, plan.processes
+    def __init__(self, plan: Plan, make_worker: Callable[[], Worker], number: int = 0) -> None:
+        self.plan, self.size, self._number = plan, plan.processes, number
         self.owners: dict[Task, int] = {}
-        self.links: Sequence[Link] = ()
-        """To workers 1, 2, …"""
-        self._pool, self._number = pool, next(_numbers)
-        self._weights: dict[Task, float] = {}
+        self._proxies: list[Proxy] = []
+        """For workers 1, 2, …"""
+        self._unknowns: dict[Task, float] = {}
         self._costs: dict[Task, float] = {}
         self._seconds: list[float] = []
-        with ExitStack() as stack:
-            stack.enter_context(limited_threads(plan.threads))
-            stack.callback(pool.release)
-            self._worker = pool.prepare(self._number, plan, make_worker)
-            self._ask(0, furnish, _ANY_TASK, shared=(plan.field_memory, plan.scratch))
-            self._cleanup = stack.pop_all()
+        with ExitStack() as self._cleanup:
+            self._cleanup.enter_context(limited_threads(plan.threads))
+            self._worker = make_worker()
+            self._ask(0, reset_fields, _ANY_TASK, shared=(plan.field_memory, plan.scratch))
+            self._cleanup = self._cleanup.pop_all()
+
+    @abstractmethod
+    def _start_workers(self, unknowns: float, seconds: list[float]) -> list[Proxy]:
+        """Return workers 1, 2, …, or none if they would not yet pay, given the sweeps' size and times so far."""
 
     def map(self, job: Job, shared: Any, own: Mapping[Task, Any]) -> Iterator[Reply]:
-        new = {task: self._ask(0, weigh, task) for task in own if task not in self.owners}
-        self._weights |= new
+        new = {task: self._ask(0, count_unknowns, task) for task in own if task not in self.owners}
+        self._unknowns |= new
         # Only a new model reaches every worker, and it voids their factors anyway.
         if job is forward:
-            self._rearrange()
-        self.owners |= balance.deal(new, 1 + len(self.links))
+            self._rebalance()
+        self.owners |= balance.assign(new, 1 + len(self._proxies))
         spent = {}
         for task, reply in zip(own, self._sweep(job, shared, own, self.owners), strict=True):
             spent[task] = reply.seconds
@@ -111,15 +96,14 @@ class Crew:
     def _sweep(
         self, job: Job, shared: Any, own: Mapping[Task, Any], owners: Mapping[Task, int]
     ) -> Iterator[Reply]:
-        shares: list[dict[Task, Any]] = [{} for _ in range(1 + len(self.links))]
+        shares: list[dict[Task, Any]] = [{} for _ in range(1 + len(self._proxies))]
         for task, part in own.items():
             shares[owners[task]][task] = part
-        self._halt()
-        given = {}
-        for link, share in zip(self.links, shares[1:], strict=True):
-            if share:
-                given[link] = Work(self._number, job, shared, share)
-                link.give(given[link])
+        self._cancel()
+        given = [Work(self._number, job, shared, share) for share in shares]
+        for proxy, each in zip(self._proxies, given[1:], strict=True):
+            if each.own:
+                proxy.send(each)
 
         waiting, finished = deque(shares[0].items()), deque[Reply]()
 
@@ -135,34 +119,36 @@ class Crew:
                     work()
                 yield finished.popleft()
                 continue
-            link = self.links[owners[task] - 1]
-            if link.work is not given[link]:
+            proxy = self._proxies[owners[task] - 1]
+            if proxy.work is not given[owners[task]]:
                 raise RuntimeError("a sweep was started before an earlier one had been read to its end")
-            while not link.done:
+            while not proxy.done:
                 if waiting:
                     work()
                 else:
-                    link.listen(0.1)
+                    proxy.listen(0.1)
                     self._check()
-            yield link.reply()
+            yield proxy.reply()
 
-    def _halt(self) -> None:
-        for link in self._pool.links:
-            link.halt()
+    def _cancel(self) -> None:
+        for proxy in self._others:
+            proxy.cancel()
 
     def _check(self, *, fatal_only: bool = False) -> None:
         """Raise whatever has gone wrong in any other process."""
         interrupts.check()
-        for link in self._pool.links:
-            link.listen()
-            failure = link.work and link.done and link.done.failure
+        for proxy in self._others:
+            proxy.listen()
+            failure = proxy.work and proxy.done and proxy.done.failure
             if failure and not (fatal_only and isinstance(failure, SolveError)):
                 raise failure
 
     @contextmanager
     def _watching(self) -> Iterator[None]:
         """Look at the others twice a second, so that a death is not noticed only after a long solve."""
-        if not self._pool.links or signal.getsignal(signal.SIGALRM) != signal.SIG_DFL:
+        # Windows has no such timer, and the user's script may have taken it.
+        free = hasattr(signal, "SIGALRM") and signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
+        if not (free and self._others):
             yield
             return
 
@@ -180,16 +166,19 @@ class Crew:
 
     def _ask(self, worker: int, job: Job, task: Task, *, shared: Any = None, own: Any = None) -> Any:
         if worker == 0:
-            self._halt()  # The rest of its group may still be at another team's abandoned work.
+            self._cancel()  # The rest of its group may still be at another team's abandoned work.
             return self._worker.run(job, task, shared, own).result
         return next(self._sweep(job, shared, {task: own}, {task: worker})).result
 
-    def _rearrange(self) -> None:
+    def _rebalance(self) -> None:
         """Bring in the other workers when they begin to pay, and keep the work evenly spread."""
-        if not self.links and self.size > 1 and self._recruit():
-            self._move(balance.deal({task: self._weights[task] for task in self.owners}, self.size))
+        if not self._proxies and self.size > 1:
+            self._proxies = self._start_workers(sum(self._unknowns.values()), self._seconds)
+            each = {Task(0, number, number): number for number in range(1, 1 + len(self._proxies))}
+            list(self._sweep(reset_fields, (self.plan.field_memory, self.plan.scratch), each, each))
+            self._move(balance.assign({task: self._unknowns[task] for task in self.owners}, 1 + len(each)))
         # The fields of a group stay where they are: they are not meant to fit in the leader, on their way.
-        movable = self.links and self.plan.ranks_per_solve == 1
+        movable = self._proxies and self.plan.ranks_per_solve == 1
         if movable and self._costs and self._costs.keys() == self.owners.keys():
             better = balance.improve(self.owners, self._costs, self.size)
             now, then = (
@@ -199,16 +188,10 @@ class Crew:
             if now - then > max(share * now, seconds):
                 self._move(better)
 
-    def _recruit(self) -> bool:
-        self.links = self._pool.recruit(self._worker, int(sum(self._weights.values())), self._seconds)
-        seats = {Task(0, seat, seat): seat for seat in range(1, 1 + len(self.links))}
-        list(self._sweep(furnish, (self.plan.field_memory, self.plan.scratch), dict.fromkeys(seats), seats))
-        return bool(self.links)
-
     def _move(self, owners: Mapping[Task, int]) -> None:
         for task, owner in owners.items():
             if owner != self.owners[task]:
-                self._ask(owner, take_over, task, own=self._ask(self.owners[task], hand_over, task))
+                self._ask(owner, import_fields, task, own=self._ask(self.owners[task], export_fields, task))
                 self.owners[task] = owner
 
     def _note(self, spent: Mapping[Task, float]) -> None:

@@ -21,6 +21,8 @@ from modem_core.errors import SolveError
 from modem_core.solvers.direct import Direct
 
 scene, folder = sys.argv[1], Path(sys.argv[2])
+if scene == "nohup":
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
 
 class Troubled(Direct):
@@ -33,12 +35,15 @@ class Troubled(Direct):
                 os.kill(os.getpid(), signal.SIGKILL)
             if scene == "terminated":
                 os.kill(os.getpid(), signal.SIGTERM)
+            if scene == "nohup":
+                os.kill(os.getpid(), signal.SIGHUP)
+                os.kill(os.getppid(), signal.SIGHUP)
             if scene == "bug":
                 raise ZeroDivisionError("a bug in a plugin")
             if scene == "diverged":
                 logging.warning("a worker's warning")
                 raise SolveError("no convergence")
-        elif (folder / "trouble").exists() and scene != "diverged":
+        elif (folder / "trouble").exists() and scene not in ("diverged", "nohup"):
             time.sleep(60)  # Everybody else is deep in a solve.
         return super().prepare(operator)
 
@@ -63,6 +68,19 @@ elif scene == "spawned":
         folder / "numbers.npz",
         **measure(folder, solver=Troubled(), parallel={"workers": 2, "start_method": "spawn"}),
     )
+elif scene == "windows":
+    del os.fork, os.sched_getaffinity, os.sysconf, signal.SIGALRM, signal.SIGHUP, signal.setitimer
+    np.savez(folder / "numbers.npz", **measure(folder, parallel={"workers": 2, "start_method": "spawn"}))
+    try:
+        toy_run(PERIODS, parallel={"start_method": "fork"}).simulation()
+    except modem_core.InputError as error:
+        print(error)
+elif scene in ("left open", "leader killed"):
+    run = toy_run(PERIODS, parallel={"workers": 3})
+    simulation = run.simulation().__enter__()
+    simulation.solve(run.prior.vector)
+    if scene == "leader killed":
+        os.kill(os.getpid(), signal.SIGKILL)
 elif scene == "diverged":
 
     def recover():

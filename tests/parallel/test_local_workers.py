@@ -1,6 +1,7 @@
-"""Local processes, the dealing of tasks, and the budgets for threads and memory."""
+"""Local processes, the assignment of tasks, and the budgets for threads and memory."""
 
 import itertools
+import multiprocessing
 import os
 import signal
 import time
@@ -67,6 +68,39 @@ def test_fresh_interpreters_serve_a_script_without_a_main_guard(serial, tmp_path
     done = play("spawned", tmp_path)
     assert (done.returncode, done.stderr) == (0, "")
     assert_same(dict(np.load(tmp_path / "numbers.npz")), serial)
+
+
+def test_workers_need_nothing_that_windows_lacks(serial, tmp_path):
+    done = play("windows", tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "cannot fork" in done.stdout
+    assert_same(dict(np.load(tmp_path / "numbers.npz")), serial)
+    assert "in 2 processes" in (tmp_path / "run" / "run.log").read_text()
+
+
+def count_processes():
+    run = toy_run(PERIODS, parallel={"workers": 2})
+    with run.simulation() as simulation:
+        simulation.solve(run.prior.vector)
+        return len(set(simulation.sweep(where, None)))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_worker_of_the_users_own_pool_can_have_workers():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply(count_processes) == 2
+
+
+@pytest.mark.parametrize(("scene", "status"), [("left open", 0), ("leader killed", -signal.SIGKILL)])
+def test_workers_end_with_a_script_that_never_closes_them(scene, status, tmp_path):
+    # They have the script's output, so this returns only when they have ended.
+    assert play(scene, tmp_path).returncode == status
+
+
+def test_under_nohup_a_hang_up_stops_nobody(serial, tmp_path):
+    done = play("nohup", tmp_path)
+    assert (done.returncode, done.stderr) == (0, "")
+    np.testing.assert_allclose(read_run(tmp_path / "run").model().vector, serial["model"], rtol=1e-10)
 
 
 def test_the_leader_works_too_and_no_worker_outlives_the_team():
@@ -141,16 +175,16 @@ def test_tasks_move_to_even_out_measured_times_and_take_their_fields_along(monke
 
 
 @given(st.lists(st.floats(0.1, 10), min_size=1, max_size=7), st.integers(1, 3))
-def test_deals_are_near_the_best_possible(seconds, workers):
+def test_assignments_are_near_the_best_possible(seconds, workers):
     costs = dict(enumerate(seconds))
 
     def longest(owners):
         return max(balance.loads_of(owners, costs, workers))
 
-    deals = itertools.product(range(workers), repeat=len(costs))
-    best = min(longest(dict(enumerate(deal))) for deal in deals)
-    blind = balance.deal(dict.fromkeys(costs, 1.0), workers)
-    assert longest(balance.deal(costs, workers)) <= 4 / 3 * best  # Graham's bound.
+    choices = itertools.product(range(workers), repeat=len(costs))
+    best = min(longest(dict(enumerate(choice))) for choice in choices)
+    blind = balance.assign(dict.fromkeys(costs, 1.0), workers)
+    assert longest(balance.assign(costs, workers)) <= 4 / 3 * best  # Graham's bound.
     assert longest(balance.improve(blind, costs, workers)) <= min(longest(blind), 1.5 * best)
 
 

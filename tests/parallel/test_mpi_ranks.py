@@ -8,7 +8,6 @@ from parallel_helpers import PERIODS, assert_same, measure, play, run_python, to
 from toy import toy_run
 
 import modem_core
-from modem_core.launch import Launch, launch
 from modem_core.storage import read_run
 
 
@@ -74,19 +73,18 @@ def test_without_mpi4py_ranks_stop_with_advice(tmp_path):
     assert done.stderr.count("pip install mpi4py") == 1
 
 
-@pytest.mark.parametrize(
-    ("variables", "expected"),
-    [
-        ({}, None),
-        ({"PMI_RANK": "1", "PMI_SIZE": "4"}, Launch(1, 4)),
-        ({"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "2", "PMIX_RANK": "0"}, Launch(0, 2)),
-        ({"SLURM_PROCID": "0", "SLURM_NTASKS": "8"}, None),  # The batch script itself.
-        ({"SLURM_PROCID": "3", "SLURM_STEP_NUM_TASKS": "8"}, Launch(3, 8)),
-        ({"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "1", "PMIX_RANK": "0"}, None),
-        ({"PMIX_RANK": "2"}, Launch(2, None)),
-        ({"PMI_RANK": "1", "PMI_SIZE": "4", "MODEM_NO_MPI": "1"}, None),
-    ],
-)
-def test_launchers_are_recognised(variables, expected, monkeypatch):
-    monkeypatch.setattr("os.environ", variables)
-    assert launch() == expected
+def test_a_launcher_that_the_library_cannot_talk_to_gets_advice(monkeypatch):
+    library = run_python("-c", "from mpi4py import MPI; print(MPI.Get_library_version())").stdout
+    if "MPICH" not in library or "pmix" in library.lower():
+        pytest.skip("this needs an MPICH without PMIx")
+    # What Open MPI's mpiexec sets.
+    for name, value in {
+        "OMPI_COMM_WORLD_RANK": 0,
+        "OMPI_COMM_WORLD_SIZE": 2,
+        "PMIX_RANK": 0,
+        "PMIX_NAMESPACE": 1,
+    }.items():
+        monkeypatch.setenv(name, str(value))
+    done = run_python("-m", "modem_core", "plugins")
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: this is one of 2 MPI ranks, but the launcher does not belong")
