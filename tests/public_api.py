@@ -38,6 +38,7 @@ MODULES = [
             "classic.formats",
             "contracts",
             "covariances",
+            "edits",
             "errors",
             "files",
             "formats.table",
@@ -85,6 +86,7 @@ HANDED_OUT = {
         "rough",
     ],
     "RunRecord": [
+        "edits",
         "folder",
         "history",
         "methods",

@@ -2,6 +2,7 @@
 
 from modem_core.contracts.component import Component, InputPath, Options
 from modem_core.contracts.curves import Curve, DataAxis, Measurements
+from modem_core.contracts.edits import Edits, Rule
 from modem_core.contracts.equations import (
     Coupling,
     Divisible,
@@ -51,6 +52,7 @@ __all__ = [
     "DataFunctional",
     "Datum",
     "Divisible",
+    "Edits",
     "Example",
     "Export",
     "FieldReader",
@@ -80,6 +82,7 @@ __all__ = [
     "Reading",
     "Receiver",
     "Reply",
+    "Rule",
     "Scene",
     "Scheduler",
     "Search",

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, Protocol, runtime_checkable
 
 from modem_core.contracts.component import Component
+from modem_core.contracts.edits import Edits
 from modem_core.contracts.model import Model
 from modem_core.contracts.survey import Survey
 from modem_core.jet import Array
@@ -24,6 +25,8 @@ class Fit:
     observed: Survey
     predicted: Array | None = None
     """Like `observed.values`."""
+    edits: Edits | None = None
+    """If rules edited the survey. Then `observed` is what they kept."""
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,19 @@ class DataFunctional(Component):
             Curve.phase(data.component, np.angle(data.values), data.errors / size),
         ]
 
+    def sizes(self, values: Mapping[str, Array]) -> Mapping[str, Array]:
+        """Return for each component what an error floor in per cent is a share of.
+
+        `values` has each component at the same transmitters and receivers, with NaN for a missing datum.
+        By default it is the datum's own magnitude, or what that share of a magnitude makes of a phase or a
+        logarithm.
+        """
+        fixed = dict.fromkeys(self.angles, 1.0) | dict.fromkeys(self.logarithms, 1 / np.log(10))
+        return {
+            name: np.full(len(each), fixed[name]) if name in fixed else np.abs(each)
+            for name, each in values.items()
+        }
+
     def columns(self, datum: Datum) -> Mapping[str, float]:
         """Return further columns for a table of data, such as the apparent resistivity."""
         return {}
@@ -223,6 +236,19 @@ class Survey:
     def with_values(self, values: Array, errors: Array | None = None) -> Survey:
         """Return the same survey with other numbers."""
         return replace(self, values=frozen(values), errors=self.errors if errors is None else frozen(errors))
+
+    def subset(self, kept: Array) -> Survey:
+        """Return the entries that a mask marks, and only the transmitters, types and receivers that they use."""
+        if np.any(kept[self.imaginary] != kept[np.flatnonzero(self.imaginary) - 1]):
+            raise ValueError("the two parts of a complex datum stay or go together")
+        changes: dict[str, Any] = {}
+        for name in ("transmitter", "data_type", "receiver"):
+            used, index = np.unique(getattr(self, name)[kept], return_inverse=True)
+            changes[name] = frozen(index, int)
+            changes[f"{name}s"] = tuple(getattr(self, f"{name}s")[each] for each in used)
+        for name in ("component", "imaginary", "values", "errors", "lines"):
+            changes[name] = frozen(column := getattr(self, name)[kept], column.dtype)
+        return replace(self, **changes)
 
     def residuals(self, predicted: Array) -> Array:
         """Return predicted minus observed, with phases wrapped into ±π."""

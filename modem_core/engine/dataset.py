@@ -8,7 +8,7 @@ from typing import Any
 
 import scipy
 
-from modem_core.contracts import Divisible, Grid, Group, Method, Model, Solver, Survey, System
+from modem_core.contracts import Divisible, Edits, Grid, Group, Method, Model, Solver, Survey, System
 from modem_core.errors import InputError
 from modem_core.maps import Chain, Linear, Map
 
@@ -24,6 +24,8 @@ class Dataset:
     """Multiplies this survey's share of the misfit."""
     grid: Grid | None = None
     """The forward grid, if it is not the model's."""
+    edits: Edits | None = None
+    """If rules edited the data. Then `survey` is what they kept."""
 
     def forward_model(self, model: Model) -> tuple[Model, Any]:
         """Return the model on the forward grid, and the sparse matrix that takes its vector there (or None)."""

@@ -199,12 +199,13 @@ class Table:
             if len(cells) < least or any(cells[len(headings) :]) or any(map(_is_number, cells[named:])):
                 cause = f"this row has {len(cells)} cells, but the header names {named} columns"
                 raise self.file.fault(cause, line)
-        if unread := [
+        self.unread = [
             shown(heading) if heading else f"number {at + 1}"
             for at, heading in enumerate(headings)
             if heading not in self.columns and (heading or at in filled)
-        ]:
-            log.warning("%s: columns that are not read: %s", self.file.path, ", ".join(unread))
+        ]
+        if self.unread:
+            log.warning("%s: columns that are not read: %s", self.file.path, ", ".join(self.unread))
 
     @cached_property
     def _marks(self) -> set[str]:

@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from modem_core.contracts import Array, Curve, DataAxis, DataFunctional, Fit, Survey
+from modem_core.contracts import Array, Curve, DataAxis, Fit, Survey
+from modem_core.contracts.axes import OFFSET, axis_of, coordinates
 from modem_core.plots.style import length_unit
-
-OFFSET, PERIOD = DataAxis("offset", "m", logarithmic=False), DataAxis("period", "s")
-_NUMBER = DataAxis("transmitter", logarithmic=False)
 
 
 class Series(NamedTuple):
@@ -27,13 +25,20 @@ class Series(NamedTuple):
     least_span: float
     minor: bool
     entry: Array
-    """Each datum's first entry in the survey."""
+    """Each datum's first entry in `Curves.survey`."""
     station: Array
     x: Array
+    dropped_by: Array
+    """The index of the rule that drops the datum, or -1."""
     observed: Array
     error: Array
     predicted: Array
     """NaN if there is no prediction."""
+
+    def at(self, station: int) -> Series:
+        own = slice(*np.searchsorted(self.station, [station, station + 1]))
+        arrays: dict[str, Any] = {key: part[own] for key, part in self._asdict().items() if np.ndim(part)}
+        return self._replace(**arrays)
 
 
 @dataclass(frozen=True)
@@ -48,31 +53,49 @@ class Curves:
     joined: bool
     """Whether neighbours along `x` are neighbours in truth, so that a line may join predictions."""
     series: list[Series]
+    survey: Survey
+    """With the data that edits drop."""
 
     @property
     def panels(self) -> list[str]:
         return list(dict.fromkeys(each.panel for each in self.series))
 
+    def limits(self, panel: str, station: int) -> tuple[float, float]:
+        """The range that shows a station's curves, which no wild point or huge error stretches; NaN if empty."""
+        series = [each.at(station) for each in self.series if each.panel == panel]
+        least = series[0].least_span
+        kept = [each.observed[each.dropped_by < 0] for each in series]
+        predicted = np.concatenate([each.predicted for each in series])
+        observed = np.concatenate([each.observed for each in series])
+        guide = np.concatenate([*kept, predicted])
+        low, high = fences(guide if np.isfinite(guide).any() else observed, least)
+        # A component that lies apart as a whole, as under static shift, is no wild point.
+        own = [
+            each[(each >= a) & (each <= b)]
+            for each in kept
+            for a, b in [fences(each, least)]
+            if len(each) > 3
+        ]
+        seen = np.concatenate([observed[(observed >= low) & (observed <= high)], predicted, *own])
+        seen = seen[np.isfinite(seen)]
+        if not seen.size:
+            return np.nan, np.nan
+        middle, half = (
+            (seen.min() + seen.max()) / 2,
+            max(0.58 * np.ptp(seen), least / 2) or abs(seen[0]) or 1.0,
+        )
+        return float(middle - half), float(middle + half)
 
-def axis_of(kind: DataFunctional, survey: Survey) -> DataAxis:
-    if kind.axis:
-        return kind.axis
-    if all(hasattr(each, "x") and hasattr(each, "y") for each in survey.transmitters):
-        return OFFSET
-    return PERIOD if all(hasattr(each, "period") for each in survey.transmitters) else _NUMBER
 
-
-def coordinates(survey: Survey, axis: DataAxis) -> Array:
-    """For each entry, where it lies along an axis other than the offset."""
-    return survey.transmitter + 1.0 if axis is _NUMBER else survey.along(axis.name)
-
-
-def band_axis(survey: Survey) -> DataAxis:
-    """What tells a receiver's data apart, place aside: the period, the time, or the transmitter's number."""
-    for axis in [*(axis_of(kind, survey) for kind in survey.data_types), PERIOD]:
-        if axis.name != OFFSET.name and np.isfinite(coordinates(survey, axis)).all():
-            return axis
-    return _NUMBER
+def fences(values: Array, least_span: float = 0.0) -> tuple[float, float]:
+    """Beyond these a value is wild: further from the middle 80 % of them than 1.5 times their span."""
+    ordered = np.sort(values[np.isfinite(values)])
+    if len(ordered) < 4:
+        return -np.inf, np.inf
+    trimmed = max(len(ordered) // 10, 1)
+    low, high = ordered[trimmed], ordered[-1 - trimmed]
+    margin = 1.5 * max(high - low, least_span) or np.inf
+    return low - margin, high + margin
 
 
 def rms_by(fit: Fit, group: Array, count: int) -> Array:
@@ -87,12 +110,16 @@ def rms_by(fit: Fit, group: Array, count: int) -> Array:
 
 def curves(fit: Fit) -> list[Curves]:
     """One set for each axis that the survey's data types name; usually there is one."""
-    axes = dict.fromkeys(axis_of(kind, fit.observed) for kind in fit.observed.data_types)
-    return [_along(fit, axis) for axis in axes]
+    survey = fit.edits.data if fit.edits else fit.observed
+    dropped_by = fit.edits.dropped_by if fit.edits else np.full(len(survey), -1)
+    axes = dict.fromkeys(axis_of(kind, survey) for kind in survey.data_types)
+    return [_along(fit, survey, dropped_by, axis) for axis in axes]
 
 
-def _along(fit: Fit, axis: DataAxis) -> Curves:
-    survey, by_offset = fit.observed, axis.name == OFFSET.name
+def _along(fit: Fit, survey: Survey, dropped_by: Array, axis: DataAxis) -> Curves:
+    by_offset, kept = axis.name == OFFSET.name, dropped_by < 0
+    expected = np.full(len(survey), np.nan)
+    expected[kept] = np.nan if fit.predicted is None else fit.predicted
     shown, periods = axis, np.zeros(len(survey))
     if by_offset:
         stations, station, x, joined = _by_offset(survey)
@@ -107,7 +134,7 @@ def _along(fit: Fit, axis: DataAxis) -> Curves:
         )
 
     series = []
-    for at, observed, predicted in _pairs(fit, axis):
+    for at, observed, predicted in _pairs(survey, expected, axis):
         for period in np.unique(periods[at])[::-1]:
             own = np.flatnonzero(periods[at] == period)
             own = own[np.lexsort((x[at[own]], station[at[own]]))]
@@ -116,20 +143,21 @@ def _along(fit: Fit, axis: DataAxis) -> Curves:
             looks = observed.panel, name, observed.logarithmic, observed.unit == "°"
             numbers = (part[own] for part in _plotted(observed, predicted))
             span = 1.0 if observed.logarithmic else observed.least_span
-            one = Series(*looks, span, observed.minor, entry, station[entry], x[entry], *numbers)
+            one = Series(
+                *looks, span, observed.minor, entry, station[entry], x[entry], dropped_by[entry], *numbers
+            )
             joined &= by_offset or not np.any((np.diff(one.station) == 0) & (np.diff(one.x) == 0))
             series.append(_unwrapped(one) if one.cyclic and joined and by_offset else one)
     names = [getattr(each, "name", "") or f"Source {number}" for number, each in enumerate(stations, 1)]
     series.sort(key=lambda each: (each.minor, not each.logarithmic, not each.cyclic))
-    return Curves(names, stations, rms_by(fit, station, len(names)), shown, joined, series)
+    return Curves(names, stations, rms_by(fit, station[kept], len(names)), shown, joined, series, survey)
 
 
-def _pairs(fit: Fit, axis: DataAxis) -> Iterator[tuple[Array, Curve, Curve]]:
+def _pairs(survey: Survey, predictions: Array, axis: DataAxis) -> Iterator[tuple[Array, Curve, Curve]]:
     """The entries of each component on an axis, with each of its curves as observed and as predicted."""
-    survey = fit.observed
     # ModEM writes huge errors into predicted data.
     survey = survey.with_values(survey.values, np.where(survey.errors < 1e12, survey.errors, 0))
-    expected = survey.with_values(survey.values * np.nan if fit.predicted is None else fit.predicted)
+    expected = survey.with_values(predictions)
     for (kind, at, observed), (*_, predicted) in zip(
         survey.measurements(), expected.measurements(), strict=True
     ):
@@ -185,5 +213,10 @@ def _unwrapped(phases: Series) -> Series:
     for side in np.unique(sides):
         own = np.flatnonzero(sides == side)
         own = own[np.argsort(np.abs(phases.x[own]))]
-        turns[own] = np.unwrap(guide[own], period=360) - guide[own]
+        sound = own[phases.dropped_by[own] < 0] if np.any(phases.dropped_by[own] < 0) else own
+        course = np.interp(
+            np.abs(phases.x[own]), np.abs(phases.x[sound]), np.unwrap(guide[sound], period=360)
+        )
+        turns[own] = 360 * np.round((course - guide[own]) / 360)
+        turns[sound] = np.unwrap(guide[sound], period=360) - guide[sound]
     return phases._replace(observed=phases.observed + turns, predicted=phases.predicted + turns)

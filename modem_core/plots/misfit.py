@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from modem_core.contracts import Fit, Plot, Scene
+from modem_core.contracts import Array, Fit, Plot, Scene
+from modem_core.contracts.axes import band_axis, coordinates
 from modem_core.plots import style
-from modem_core.plots.curves import band_axis, coordinates, rms_by
+from modem_core.plots.curves import fences, rms_by
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,6 +69,11 @@ def _has_misfit(fit: Fit) -> bool:
     return fit.predicted is not None and bool(np.all(fit.observed.errors > 0))
 
 
+def highest_bar(rms: Array) -> float:
+    """Where an axis of RMS misfits ends, so that one wild site leaves the others readable."""
+    return 1.08 * float(np.max(rms, initial=0, where=rms <= fences(rms, 1.0)[1])) or 1.0
+
+
 def _rms_table(fit: Fit) -> Figure:
     """Site against period, with the misfit of each site above and of each period beside."""
     from matplotlib.figure import Figure
@@ -75,10 +81,10 @@ def _rms_table(fit: Fit) -> Figure:
     survey = fit.observed
     axis = band_axis(survey)
     periods, period = np.unique(coordinates(survey, axis), return_inverse=True)
-    places = np.array([(site.x, site.y) for site in survey.receivers])
-    spans = np.ptp(places, axis=0)
+    plan = np.array([(site.x, site.y) for site in survey.receivers])
+    spans = np.ptp(plan, axis=0)
     is_profile = spans.min() < 0.25 * spans.max()
-    order = np.argsort(places[:, np.argmax(spans)], kind="stable") if is_profile else np.arange(len(places))
+    order = np.argsort(plan[:, np.argmax(spans)], kind="stable") if is_profile else np.arange(len(plan))
     sites, rows = np.arange(len(order)), np.arange(len(periods))
     table = rms_by(fit, period * len(sites) + survey.receiver, len(rows) * len(sites)).reshape(len(rows), -1)
     overall = rms_by(fit, period * 0, 1)[0]
@@ -89,12 +95,20 @@ def _rms_table(fit: Fit) -> Figure:
     )
     corner.axis("off")
     corner.text(0.5, 0.5, f"Overall\nRMS {overall:.2f}", ha="center", va="center", transform=corner.transAxes)
-    above.bar(sites, rms_by(fit, survey.receiver, len(sites))[order], color="0.55")
-    beside.barh(rows, rms_by(fit, period, len(rows)), color="0.55")
+    by_site, by_period = rms_by(fit, survey.receiver, len(sites))[order], rms_by(fit, period, len(rows))
+    for draw, limit, places, rms in (
+        (above.bar, above.set_ylim, sites, by_site),
+        (beside.barh, beside.set_xlim, rows, by_period),
+    ):
+        top = highest_bar(rms)
+        bars = draw(places, np.minimum(rms, top), color=np.where(rms > top, style.COLOURS[1], "0.55"))
+        cut = [f"{each:.3g}" * bool(each > top) for each in rms]
+        bars[0].axes.bar_label(bars, cut, label_type="center", fontsize=5.5, rotation=90 * (places is sites))
+        limit(0, top)
     above.axhline(overall, color="black", linewidth=0.6)
     beside.axvline(overall, color="black", linewidth=0.6)
     walls = (np.arange(len(each) + 1) - 0.5 for each in (sites, rows))
-    top = max(2.0, np.nanpercentile(table, 99))
+    top = max(2.0, min(np.nanpercentile(table, 99), fences(table.ravel(), 1.0)[1]))
     image = middle.pcolormesh(*walls, table[:, order], cmap="magma_r", vmin=0, vmax=top, rasterized=True)
 
     name_ticks(middle, sites.tolist(), [survey.receivers[index].name for index in order])

@@ -14,6 +14,7 @@ from modem_core.contracts import Fit, Method, Model, ModelFormat, Scene, Survey
 from modem_core.errors import InputError
 from modem_core.registry import installed
 from modem_core.runs.loading import file_format, load
+from modem_core.runs.run import Run
 from modem_core.runs.runfile import RunFile
 from modem_core.runs.tables import OutputTable
 from modem_core.storage import RunRecord, read_run
@@ -24,18 +25,24 @@ __all__ = ["open_scene", "scene_of"]
 def scene_of(record: RunRecord) -> Scene:
     """The latest iteration of a stored run; before the first, the prior and the observed data."""
     methods = [table["method"]["name"] for table in record.settings["survey"]]
+    predicted = record.arrays("predicted").values() if record.history else [None] * len(methods)
+    fits = [Fit(*each) for each in zip(methods, record.surveys, predicted, record.edits, strict=True)]
     if not record.history:
-        return Scene(record.prior, [Fit(*pair) for pair in zip(methods, record.surveys, strict=True)])
-    predicted = [survey.values for survey in record.predicted()]
+        return Scene(record.prior, fits)
     columns = zip(record.history[0]._fields, zip(*record.history, strict=True), strict=True)
     result = record.result("uncertainty")
     regions = [each["name"] for each in result.attributes.get("bounds", ())] if result else []
     return Scene(
         record.model(),
-        [Fit(*each) for each in zip(methods, record.surveys, predicted, strict=True)],
+        fits,
         history={name: np.array(column) for name, column in columns},
         uncertainty={**result.arrays, "regions": np.array(regions)} if result else {},
     )
+
+
+def scene_before(run: Run) -> Scene:
+    """A run that has not started: its start model and its data."""
+    return Scene(run.start, [Fit(each.method.name, each.survey, edits=each.edits) for each in run.datasets])
 
 
 def is_run(path: Path) -> bool:
@@ -48,7 +55,7 @@ def run_folder(path: Path) -> Path:
         raise InputError("there is no such file or folder", path)
     if path.suffix == ".h5":
         return path.parent
-    if (run_file := _run_file(path)) is None:
+    if (run_file := run_file_of(path)) is None:
         return path
     file = RunFile.read(run_file, installed())
     return (
@@ -57,7 +64,7 @@ def run_folder(path: Path) -> Path:
     )
 
 
-def _run_file(path: Path) -> Path | None:
+def run_file_of(path: Path) -> Path | None:
     if not path.is_dir():
         return None if path.suffix == ".h5" else path
     return path / "run.toml" if (path / "run.toml").is_file() and not (path / "run.h5").exists() else None
@@ -94,10 +101,9 @@ def open_scene(
 
 
 def _open_run(path: Path, truth: Path | None) -> Scene:
-    folder, run_file = run_folder(path), _run_file(path)
+    folder, run_file = run_folder(path), run_file_of(path)
     if run_file and not (folder / "run.h5").exists():
-        run = load(run_file)
-        scene = Scene(run.start, [Fit(each.method.name, each.survey) for each in run.datasets])
+        scene = scene_before(load(run_file))
     else:
         scene = scene_of(read_run(folder))
     if truth:

@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from modem_core.contracts import DataAxis, Plot, Scene
+from modem_core.contracts import Array, DataAxis, Plot, Scene
+from modem_core.contracts.axes import OFFSET, axis_of
 from modem_core.errors import InputError
 from modem_core.plots import style
-from modem_core.plots.curves import OFFSET, Curves, axis_of, curves
+from modem_core.plots.curves import Curves, Series, curves
 from modem_core.registry import suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BEYOND: dict[str, Any] = {"linestyle": "none", "markersize": 3.5}
+_DROPPED: dict[str, Any] = _BEYOND | {"alpha": 0.5, "markerfacecolor": "none"}
 
 
 class CurvePlot(Plot):
@@ -65,9 +69,7 @@ class CurvePlot(Plot):
         heights = [1.8 if index == 0 else 1.5 if self.by_offset else 1.15 for index in range(len(rows))]
         width = max(6.6 / self.per_page * len(stations), 3.0)
         figure = Figure((width + 0.6, sum(heights) + 0.6), layout="constrained")
-        table = figure.subplots(
-            len(rows), len(stations), sharex=True, sharey="row", squeeze=False, height_ratios=heights
-        )
+        table = figure.subplots(len(rows), len(stations), sharex=True, squeeze=False, height_ratios=heights)
         for row, panel in zip(table, rows, strict=True):
             _draw_row(row, shown, panel, stations)
         for column, station in zip(table.T, stations, strict=True):
@@ -78,7 +80,6 @@ class CurvePlot(Plot):
 
 
 def _draw_row(row: Sequence[Any], shown: Curves, panel: str, stations: Sequence[int]) -> None:
-    """The values set the limits, so that one huge error bar does not flatten the curves."""
     from matplotlib.lines import Line2D
 
     series = [each for each in shown.series if each.panel == panel]
@@ -86,49 +87,60 @@ def _draw_row(row: Sequence[Any], shown: Curves, panel: str, stations: Sequence[
         name: style.COLOURS[index % len(style.COLOURS)]
         for index, name in enumerate(dict.fromkeys(each.name for each in series))
     }
-    logarithmic = series[0].logarithmic
-    seen = np.concatenate(
-        [part[np.isin(each.station, stations)] for each in series for part in (each.observed, each.predicted)]
-    )
-    seen = seen[np.isfinite(seen)]
-
-    def natural(values: Any) -> Any:
-        return 10.0 ** np.clip(values, -300, 300) if logarithmic else values
-
-    for axes, station in zip(row, stations, strict=True):
+    limits, shared = _row_limits(np.array([shown.limits(panel, station) for station in stations]))
+    for axes, station, own in zip(row, stations, limits, strict=True):
+        axes.set(yscale="log" if series[0].logarithmic else "linear", ylim=_natural(series[0], own))
         for each in series:
-            own, colour = each.station == station, colours[each.name]
-            x, value, error, predicted = (
-                part[own] for part in (each.x, each.observed, each.error, each.predicted)
-            )
-            bars = np.abs(natural(np.array([value - error, value + error])) - natural(value))
-            axes.errorbar(x, natural(value), bars, color=colour, **style.OBSERVED)
-            # No line crosses the source, or the jump of a phase from -180° to 180°.
-            breaks = (
-                np.flatnonzero((x[:-1] * x[1:] < 0) | (each.cyclic & (np.abs(np.diff(predicted)) > 180))) + 1
-            )
-            line = np.insert(x, breaks, np.nan), np.insert(natural(predicted), breaks, np.nan)
-            axes.plot(
-                *line, "-" if shown.joined and len(x) > 1 else "+", color=colour, markersize=3.5, zorder=3
-            )
+            _draw_series(axes, each.at(station), own, colours[each.name], joined=shown.joined)
+        if series[0].logarithmic:
+            style.plain_decades(axes.yaxis)
+        axes.tick_params(which="both", labelleft=axes is row[0] or not shared)
+    row[0].set(ylabel=panel.replace(", ", ",\n"))
 
-    row[0].set(ylabel=panel.replace(", ", ",\n"), yscale="log" if logarithmic else "linear")
-    if seen.size:
-        half = max(0.6 * np.ptp(seen), series[0].least_span / 2) or abs(seen[0]) or 1.0
-        row[0].set_ylim(natural((seen.min() + seen.max()) / 2 + np.array([-half, half])))
-    if logarithmic:
-        style.plain_decades(row[0].yaxis)
-    handles = [
-        Line2D([], [], color=colour, marker="o", markersize=2.8, markerfacecolor="white")
-        for colour in colours.values()
-    ]
-    row[-1].legend(
-        handles,
-        [name.replace("_", " ") for name in colours],
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        handlelength=1.4,
+    handles = {
+        name.replace("_", " "): Line2D(
+            [], [], color=colour, marker="o", markersize=2.8, markerfacecolor="white"
+        )
+        for name, colour in colours.items()
+    }
+    if any(np.any(each.dropped_by[np.isin(each.station, stations)] >= 0) for each in series):
+        handles["dropped"] = Line2D([], [], color="0.3", marker="x", **_DROPPED)
+    row[-1].legend(handles.values(), handles, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.4)
+
+
+def _row_limits(limits: Array) -> tuple[Array, bool]:
+    """The stations of a row share their axis, unless that would flatten most of them."""
+    known = limits[np.isfinite(limits[:, 0])]
+    whole = np.array([known.min(), known.max()] if known.size else [0.0, 1.0])
+    shared = not known.size or bool(
+        np.ptp(whole) < 5 * np.quantile(np.ptp(known, axis=1), 0.5, method="lower")
     )
+    return np.where(shared | np.isnan(limits), whole, limits), shared
+
+
+def _natural(series: Series, values: Array) -> Array:
+    return 10.0 ** np.clip(values, -150, 150) if series.logarithmic else values
+
+
+def _draw_series(axes: Any, series: Series, limits: Array, colour: str, *, joined: bool) -> None:
+    """A point beyond the limits is a triangle on the edge."""
+    x, value, kept = series.x, series.observed, series.dropped_by < 0
+    inside = (value >= limits[0]) & (value <= limits[1])
+    ends = _natural(series, np.clip([value - series.error, value, value + series.error], *limits))
+    shown = kept & inside
+    axes.errorbar(
+        x[shown], ends[1, shown], np.abs(np.diff(ends, axis=0))[:, shown], color=colour, **style.OBSERVED
+    )
+    for marker, which in ("x", inside & ~kept), ("v", value < limits[0]), ("^", value > limits[1]):
+        for own, look in (which & kept, _BEYOND), (which & ~kept, _DROPPED):
+            if own.any():
+                axes.plot(x[own], ends[1, own], marker=marker, color=colour, clip_on=False, **look)
+
+    x, predicted = x[kept], series.predicted[kept]
+    # No line crosses the source, or the jump of a phase from -180° to 180°.
+    breaks = np.flatnonzero((x[:-1] * x[1:] < 0) | (series.cyclic & (np.abs(np.diff(predicted)) > 180))) + 1
+    line = np.insert(x, breaks, np.nan), np.insert(_natural(series, predicted), breaks, np.nan)
+    axes.plot(*line, "-" if joined and len(x) > 1 else "+", color=colour, markersize=3.5, zorder=3)
 
 
 class Soundings(CurvePlot):

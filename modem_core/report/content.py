@@ -1,20 +1,21 @@
-"""What the page shows, as plain values. Arrays travel as base64 text."""
+"""What the page shows, as plain values."""
 
 from __future__ import annotations
 
-import base64
 import json
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from modem_core.contracts import Array, Scene
+from modem_core.contracts import Array, Edits, Scene
 from modem_core.plots import style
-from modem_core.plots.curves import Curves, curves
-from modem_core.plots.scene import scene_of
+from modem_core.plots.curves import curves
+from modem_core.plots.scene import scene_before, scene_of
 from modem_core.plots.uncertainty import measures
 from modem_core.plots.view import View, conductivities, resistivity_label
+from modem_core.report.data import editable, packed, stations
+from modem_core.runs.run import Run
 from modem_core.storage import RunRecord
 
 _BLANK = 65535  # Cells are kept as 16-bit steps between their extremes, and this marks air.
@@ -22,19 +23,11 @@ _BLANK = 65535  # Cells are kept as 16-bit steps between their extremes, and thi
 
 def content(record: RunRecord) -> dict[str, Any]:
     scene = scene_of(record)
-    assert scene.model is not None
-    view = View(scene.model, scene.fits)
-    return {
+    return _shown(scene) | {
+        "heading": "Inversion report",
         "title": "/".join(record.folder.resolve().parts[-2:]),
         "status": _status(record),
         "facts": _facts(record, scene),
-        "colours": style.COLOURS,
-        "model": _model(scene, view),
-        "surveys": [
-            _survey(each, number, view) for number, fit in enumerate(scene.fits) for each in curves(fit)
-        ],
-        "methods": [fit.method for fit in scene.fits],
-        "history": {name: _packed(column.T) for name, column in scene.history.items()},
         "uncertainty": _uncertainty(record),
         "runFile": record.run_file,
         "settings": [
@@ -44,9 +37,36 @@ def content(record: RunRecord) -> dict[str, Any]:
     }
 
 
-def _packed(values: Array, dtype: str = "<f4") -> str:
-    with np.errstate(over="ignore"):
-        return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()
+def content_before(run: Run, measured: Edits | None = None) -> dict[str, Any]:
+    """Of a run that has not started. `measured` are the field data that its first survey was made from."""
+    scene = scene_before(run)
+    return _shown(scene, measured) | {
+        "heading": "Data",
+        "title": run.file.folder.resolve().name,
+        "status": "Not inverted yet. These are the data, and below them the model to start from.",
+        "facts": _sizes(scene),
+        "uncertainty": None,
+        "runFile": run.file.text,
+        "settings": [],
+        "versions": [],
+    }
+
+
+def _shown(scene: Scene, measured: Edits | None = None) -> dict[str, Any]:
+    assert scene.model is not None
+    view = View(scene.model, scene.fits)
+    return {
+        "colours": style.COLOURS,
+        "model": _model(scene, view),
+        "surveys": [
+            stations(each, number, view, None if number else measured)
+            for number, fit in enumerate(scene.fits)
+            for each in curves(fit)
+        ],
+        "edits": editable(scene.fits),
+        "methods": [fit.method for fit in scene.fits],
+        "history": {name: packed(column.T) for name, column in scene.history.items()},
+    }
 
 
 def _status(record: RunRecord) -> str:
@@ -66,11 +86,17 @@ def _facts(record: RunRecord, scene: Scene) -> list[tuple[str, str]]:
         time = f"{last.seconds:.1f} s" if last.seconds < 120 else f"{last.seconds / 60:.1f} min"
         facts += [("RMS misfit", f"{first.rms:.2f} → {last.rms:.2f}"), ("Iterations", str(last.iteration))]
         facts += [("Solves", f"{last.solves:,}"), ("Time", time)]
+    return [*facts, *_sizes(scene), ("Started", record.started[:16].replace("T", " "))]
+
+
+def _sizes(scene: Scene) -> list[tuple[str, str]]:
+    assert scene.model is not None
+    kept = sum(len(fit.observed) for fit in scene.fits)
+    dropped = sum(len(fit.edits.data) - len(fit.observed) for fit in scene.fits if fit.edits)
     return [
-        *facts,
-        ("Data", f"{sum(len(fit.observed) for fit in scene.fits):,}"),
-        ("Cells", " × ".join(map(str, record.prior.grid.shape))),
-        ("Started", record.started[:16].replace("T", " ")),
+        ("Data", f"{kept:,}"),
+        *[("Dropped", f"{dropped:,} ({100 * dropped / (kept + dropped):.1f} %)")] * bool(dropped),
+        ("Cells", " × ".join(map(str, scene.model.grid.shape))),
     ]
 
 
@@ -142,25 +168,5 @@ def _field(label: str, cells: Array, limits: Array, *, logarithmic: bool) -> dic
         "limits": [low, high if high > low else low + 1],
         "least": float(least),
         "step": float(step),
-        "cells": _packed(np.where(known, np.round((cells - least) / step), _BLANK), "<u2"),
-    }
-
-
-def _survey(shown: Curves, number: int, view: View) -> dict[str, Any]:
-    places = view.places(shown.stations) / [view.unit(axis)[1] for axis in range(3)]
-    return {
-        "number": number,
-        "names": shown.names,
-        "places": places.tolist(),
-        "rms": _packed(shown.rms),
-        "xLabel": shown.axis.label,
-        "xLogarithmic": shown.axis.logarithmic,
-        "joined": shown.joined,
-        "series": [
-            {
-                key: _packed(value) if isinstance(value, np.ndarray) else value
-                for key, value in each._asdict().items()
-            }
-            for each in shown.series
-        ],
+        "cells": packed(np.where(known, np.round((cells - least) / step), _BLANK), "<u2"),
     }

@@ -7,15 +7,18 @@ from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from string import Template
+from typing import Any
 
+from modem_core.contracts import Edits
 from modem_core.files import write_text
 from modem_core.plots.saving import choose_plots, save_figures
 from modem_core.plots.scene import scene_of
 from modem_core.registry import Registry
-from modem_core.report.content import content
+from modem_core.report.content import content, content_before
+from modem_core.runs.run import Run
 from modem_core.storage import read_run
 
-_SCRIPTS = ("chart.js", "model.js", "fits.js", "report.js")
+_SCRIPTS = ("chart.js", "model.js", "edits.js", "fits.js", "report.js")
 
 
 def write_report(
@@ -23,17 +26,25 @@ def write_report(
 ) -> Path:
     """Write the report of the finished or running run in `folder`, by default as `report.html` there."""
     record = read_run(folder, registry=registry)
+    return _write(Path(target) if target else record.folder / "report.html", content(record))
+
+
+def write_data_page(run: Run, path: Path, measured: Edits | None = None) -> Path:
+    """Write the page of a run that has not started. Field data in `measured` are drawn faintly behind its own."""
+    return _write(path, content_before(run, measured))
+
+
+def _write(path: Path, shown: dict[str, Any]) -> Path:
     assets = files(__package__) / "assets"
 
     def asset(name: str) -> str:
         return (assets / name).read_text(encoding="utf-8")
 
     # With no '<' in it, nothing that a user wrote can end the element that holds it.
-    data = json.dumps(content(record), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    data = json.dumps(shown, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     page = Template(asset("report.html")).substitute(
         style=asset("report.css"), data=data, script="\n".join(map(asset, _SCRIPTS))
     )
-    path = Path(target) if target else record.folder / "report.html"
     write_text(path, page)
     return path
 

@@ -19,8 +19,10 @@ from modem_core.runs.memory import estimate_memory
 from modem_core.runs.run import Run
 from modem_core.runs.runlog import RunLog, iteration_line, last_line
 from modem_core.storage import RunRecord, read_run
-from modem_core.storage.layout import Paths
+from modem_core.storage.container import writing
+from modem_core.storage.layout import RUN, Paths
 from modem_core.storage.lock import locked
+from modem_core.storage.values import put_edits
 from modem_core.storage.writer import RunWriter
 
 
@@ -105,6 +107,11 @@ class _Inversion:
             surveys = [(dataset.method, dataset.survey) for dataset in run.datasets]
             with interrupts.deferred():
                 self.writer = RunWriter.create(run.folder, header, run.prior, surveys)
+                if edited := {n: each for n, each in enumerate(run.datasets, 1) if each.edits}:
+                    with writing(Paths(run.folder).run, RUN, amend=True) as file:
+                        for number, each in edited.items():
+                            assert each.edits
+                            put_edits(file.create_group(f"surveys/{number}/edits"), each.method, each.edits)
             self.log.clear()
             return
         state, row = resuming.resumed_state(run, record), record.history[-1]
@@ -121,6 +128,9 @@ class _Inversion:
         data = " and ".join(f"{len(each.survey)} {each.method.name} data" for each in run.datasets)
         cells = " x ".join(map(str, run.prior.grid.shape))
         self.log.say(f"inverting {data} on {cells} cells with {getattr(run.search, 'name', 'a search')}")
+        for each in run.datasets:
+            if each.edits and each.edits.rules:
+                self.log.say(f"the edits drop {each.edits.summary} of the {each.method.name} data")
         estimate = estimate_memory(run, objective.simulation.responses.systems)
         self.log.say(f"expecting {estimate}")
         for sentence in filter(None, [estimate.warning, *run.advice()]):

@@ -16,6 +16,7 @@ from modem_core.engine.dataset import Dataset
 from modem_core.errors import InputError
 from modem_core.posterior.settings import UncertaintyTable
 from modem_core.registry import Registry, installed
+from modem_core.runs.editing import edits_of
 from modem_core.runs.misfit import Misfit
 from modem_core.runs.properties import refuse_misspelt
 from modem_core.runs.run import Run
@@ -179,8 +180,10 @@ def _dataset(
         survey = table.data
         if not isinstance(survey, Survey):
             survey = reader.read(survey, method, file.registry.data_types(method.name))
+        if edits := edits_of(file, place, table.edits, survey):
+            survey = edits.data.subset(edits.kept)
         finite = np.isfinite(survey.values)
         if not np.all(finite):
             raise survey.fault(int(np.argmin(finite)), "the value is not a finite number")
     grid = _grid(file, table.grid, (*place, "grid"), prior.grid)
-    return Dataset(method, survey, solver, table.weight, grid), writer
+    return Dataset(method, survey, solver, table.weight, grid, edits), writer

@@ -88,11 +88,11 @@ def _changed_input(run: Run, record: RunRecord) -> str:
             return "the prior model has changed"
         if len(file["surveys"]) != len(run.surveys):
             return "the number of surveys has changed"
-        for (number, group), survey in zip(file["surveys"].items(), run.surveys, strict=True):
-            if not _same_data(group, survey):
-                return (
-                    f"the data {f'in {survey.path}' if survey.path else f'of survey {number}'} have changed"
-                )
+        for (number, group), each in zip(file["surveys"].items(), run.datasets, strict=True):
+            if not _same_data(group, each.survey):
+                where = f"in {each.survey.path}" if each.survey.path else f"of survey {number}"
+                edited = each.edits or "edits" in group
+                return f"the data {where}{', or their edits,' if edited else ''} have changed"
     return ""
 
 

@@ -40,6 +40,9 @@ class SurveyTable(Options):
     method: Any = Field(description="name of the method; its options are further keys of this table")
     data: Annotated[Path | Survey, _file_or(Survey)] = Field(description="data file")
     format: Any = Field(None, description="data format: a name or a table; by default the method's")
+    edits: Any = Field(
+        None, description="rules that drop, restore, flip or reweigh data: a file, a rule, or a list of those"
+    )
     weight: PositiveFloat = Field(1.0, description="multiplies this survey's share of the misfit")
     grid: Any = Field(None, description="forward grid, as a table; by default the model's grid")
     solver: Any = Field(None, description="solver for this survey, in place of [solver]")

@@ -10,7 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from modem_core.contracts import Method, Model, SearchState, Survey
+from modem_core.contracts import Edits, Method, Model, SearchState, Survey
 from modem_core.errors import InputError
 from modem_core.registry import Registry, installed
 from modem_core.storage import layout, values
@@ -72,15 +72,24 @@ class RunRecord:
 
     @cached_property
     def surveys(self) -> list[Survey]:
-        """The observed data."""
-        registry, surveys = self._registry or installed(), []
+        """The observed data that were inverted."""
         with self.opened() as file:
-            for group in file["surveys"].values():
-                name = get_json(group, "method")["name"]
-                entry = registry.entries(Method).get(name)
-                method = entry.component if entry else Method
-                surveys.append(values.get_survey(group, method, registry.data_types(name)))
-        return surveys
+            return [values.get_survey(group, *self._kinds(group)) for group in file["surveys"].values()]
+
+    @cached_property
+    def edits(self) -> list[Edits | None]:
+        """For each survey that was edited, the rules and all its data, the dropped too."""
+        with self.opened() as file:
+            return [
+                values.get_edits(group["edits"], *self._kinds(group)) if "edits" in group else None
+                for group in file["surveys"].values()
+            ]
+
+    def _kinds(self, survey: Any) -> tuple[Any, Any]:
+        """The class of a stored survey's method, and its data types, as far as they are installed."""
+        registry, name = self._registry or installed(), get_json(survey, "method")["name"]
+        entry = registry.entries(Method).get(name)
+        return entry.component if entry else Method, registry.data_types(name)
 
     @cached_property
     def state(self) -> SearchState:

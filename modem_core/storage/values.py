@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
-from modem_core.contracts import DataFunctional, GridMaker, Method, Model, Survey, Transmitter
+from modem_core.contracts import DataFunctional, Edits, GridMaker, Method, Model, Rule, Survey, Transmitter
 from modem_core.contracts.model import frozen
 from modem_core.registry import Registry
 from modem_core.storage.container import get_arrays, get_json, plain, put_arrays, put_json
@@ -87,6 +87,21 @@ def get_survey(group: Any, method: Any, installed: Mapping[str, DataFunctional])
     survey = Survey(transmitters, data_types, receivers, **columns, path=path and Path(path), notes=notes)
     _check(survey)
     return survey
+
+
+def put_edits(group: Any, method: Method, edits: Edits) -> None:
+    put_survey(group, method, edits.data)
+    group["dropped_by"] = edits.dropped_by
+    put_json(group, "rules", [rule.model_dump(by_alias=True, exclude_defaults=True) for rule in edits.rules])
+    put_json(group, "file", {"name": edits.file, "start": edits.in_file.start, "stop": edits.in_file.stop})
+
+
+def get_edits(group: Any, method: Any, installed: Mapping[str, DataFunctional]) -> Edits:
+    data, dropped_by = get_survey(group, method, installed), frozen(group["dropped_by"][()], int)
+    rules, file = tuple(map(Rule.model_validate, get_json(group, "rules"))), get_json(group, "file")
+    if dropped_by.shape != data.values.shape or dropped_by.max() >= len(rules):
+        raise ValueError("the edits do not match their data")
+    return Edits(data, dropped_by, rules, file["name"], range(file["start"], file["stop"]))
 
 
 def _records(rows: list[dict[str, Any]], kind: Any, uninstalled: bool) -> tuple[Any, ...]:

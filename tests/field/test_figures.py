@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from field_files import dyke, half_space, modem
 
-from modem_core.contracts import Datum, Fit, Model, Scene, Site, Survey, Transmitter
+from modem_core.contracts import Datum, Edits, Fit, Model, Rule, Scene, Site, Survey, Transmitter
 from modem_core.grids import TensorGrid
 from modem_core.plots import style
 from modem_core.plots.curves import curves
@@ -163,3 +163,43 @@ def test_controlled_sources_run_against_signed_offset_with_unbroken_phase(tmp_pa
 def test_bad_requests_are_named(small_run, tmp_path, capsys, arguments, message):
     assert modem("plot", small_run, "--output", tmp_path, *arguments) == 2
     assert message in capsys.readouterr().err and not any(tmp_path.iterdir())
+
+
+def wild_scene():
+    """Four sites. The first has a tipper of 50 and an impedance near zero; a rule drops data of the second."""
+    kinds, periods = installed().data_types("mt3d"), np.geomspace(0.01, 100, 9)
+    values = {"ZXY": 7e3 + 7e3j, "ZYX": -7e3 - 7e3j, "TX": 0.1 + 0.05j, "TY": -0.1j}
+    exact = Survey.of(
+        Datum(
+            Transmitter(period), kinds[name], Site(f"s{y}", 0, y), component, size * values[component], error
+        )
+        for y in range(4)
+        for period in periods
+        for name, size, error in [
+            ("Off_Diagonal_Impedance", period**-0.5, 500 * period**-0.5),
+            ("Full_Vertical_Components", 1, 0.03),
+        ]
+        for component in kinds[name].components
+    )
+    observed = exact.values.copy()
+    observed[[8, 9, 20]] = 1e-9, 1e-9, 50
+    data, dropped = exact.with_values(observed), (exact.receiver == 1) & (exact.transmitter > 6)
+    edits = Edits(data, np.where(dropped, 0, -1), [Rule(action="drop")])
+    return Scene(fits=[Fit("mt3d", data.subset(~dropped), exact.values[~dropped], edits)])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_wild_point_flattens_no_panel_and_dropped_points_are_crosses(tmp_path):
+    scene = wild_scene()
+    figure = draw(scene, "soundings", sites="all")
+    resistivity, _, tipper, _ = np.reshape(figure.axes, (4, 4))
+    assert all(np.divide(*each.get_ylim()) > 0.05 for each in resistivity)
+    assert all(np.ptp(each.get_ylim()) < 0.3 for each in tipper)
+
+    def marked(axes, marker):
+        return [x for line in axes.lines if line.get_marker() == marker for x in line.get_xdata()]
+
+    assert marked(tipper[0], "^") == pytest.approx([0.1]) and len(marked(resistivity[0], "v")) == 1
+    assert marked(tipper[1], "x") == pytest.approx([10**1.5, 100] * 2) and not marked(tipper[2], "x")
+    assert draw(scene, "rms").axes[0].get_ylim()[1] < 2
+    save_figures(scene, choose_plots(scene, ["soundings", "rms"]), tmp_path)

@@ -4,12 +4,15 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
+import numpy as np
 import pytest
 from field_files import modem
 
 import modem_core
 from modem_core.contracts import Observer
+from modem_core.edits import read_rules
 from modem_core.report import write_report
 from modem_core.testing import toy_run
 
@@ -102,6 +105,108 @@ def test_convergence_uncertainty_settings_and_versions_are_there(visit, page):
     )
 
 
+def saved(browser, find, folder):
+    """Press the button, and return the file that the browser wrote."""
+    browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(folder)})
+    find("#save")[0].click()
+    for _ in range(600):
+        if found := [path for path in folder.glob("*.csv") if path.stat().st_size]:
+            return found[0]
+        time.sleep(0.1)
+    raise AssertionError("nothing was saved")
+
+
+def drag_over(browser, panel):
+    from selenium.webdriver import ActionChains
+
+    across, down = (0.495 * panel.size[side] for side in ("width", "height"))
+    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", panel)
+    chain = (
+        ActionChains(browser, 10).move_to_element_with_offset(panel, 4 - across, 2 - down).click_and_hold()
+    )
+    chain.move_to_element_with_offset(panel, across, down).release().perform()
+
+
+def dropped_by_name(run):
+    edits = run.datasets[0].edits
+    pairs = zip(edits.data.data(), edits.dropped_by[~edits.data.imaginary], strict=True)
+    return {
+        (each.receiver.name, each.component, each.transmitter.period): edits.rules[rule].reason
+        for each, rule in pairs
+        if rule >= 0
+    }
+
+
+def test_points_are_dropped_and_restored_and_the_saved_file_changes_the_next_run(
+    visit, browser, small_run, tmp_path
+):
+    for name in ("prior.rho", "observed.dat"):
+        shutil.copy(small_run.parent / name, tmp_path)
+    text = small_run.read_text().replace('"observed.dat"', '"observed.dat", edits = "edits.csv"')
+    (run_file := tmp_path / "run.toml").write_text(text.replace("max_iterations = 4", "max_iterations = 0"))
+    (tmp_path / "edits.csv").write_text(
+        "action,site,component,from,to,value,reason\n"
+        'drop,<b>x</b>,ZXY,1,1,,"<i>a fence</i>, perhaps"\n'
+        "drop,=NE,TX TY,,,,no coil\n"
+        "floor,,TX,,,7%,-\n"
+    )
+    assert modem("report", run_file) == 0
+    find = visit(tmp_path / "run" / "report.html")
+    assert find("#status")[0].text.startswith("Not inverted") and "10 (10.4 %)" in find("#facts")[0].text
+    assert "a fence</i>, perhaps" in find("#rules")[0].text and not find("b, i")
+    assert len(find("#curves .dropped")) == 2  # in resistivity and in phase
+
+    def point(words):
+        return next(each for each in find("#curves .point") if words in each.get_attribute("textContent"))
+
+    find("#curves .legend span")[1].click()  # Hide ZYX, which lies on top.
+    point("ZXY at 1 s: dropped").click()
+    assert not find("#curves .dropped")
+    find("#reason")[0].clear()
+    find("#reason")[0].send_keys('=wind, "gusts"')
+    point("ZXY at 0.1 s").click()
+    find("#curves .legend span")[1].click()
+
+    find("#edited")[0].click()
+    assert find("#site-name")[0].text == "=NE" and len(find("#curves .dropped")) == 8
+    drag_over(browser, find("#curves .ground")[0])
+    assert len(find("#curves .dropped")) == 16
+    find("#undo")[0].click()
+    find("#restore")[0].click()
+    drag_over(browser, find("#curves .ground")[2])
+    find("#drop")[0].click()
+    drag_over(browser, find("#curves .ground")[1])
+    assert find("#changes")[0].text == "5 dropped and 5 restored here, not saved yet"
+
+    path = saved(browser, find, tmp_path / "downloads")
+    assert path.name == "edits.csv" and len(read_rules(path)) == 3 + 4
+    assert [*read_rules(path).values()][:3] == [*read_rules(tmp_path / "edits.csv").values()]
+    path.replace(tmp_path / "edits.csv")
+    run = modem_core.load(run_file)
+    gone = [("<b>x</b>", "ZXY", 0.1), *(("=NE", name, at) for name in ("ZXY", "ZYX") for at in (0.1, 1))]
+    assert dropped_by_name(run) == dict.fromkeys(gone, '=wind, "gusts"')
+    assert len(modem_core.invert(run).predicted[0]) == 2 * (4 * 12 - 5)
+
+    for name in ("observed.dat", "edits.csv"):
+        (tmp_path / name).unlink()
+    find = visit(write_report(tmp_path / "run"))
+    assert "gusts" in find("#rules")[0].text and len(find("#curves .dropped")) == 2
+
+
+def test_a_run_without_edits_saves_a_new_file_and_a_wild_point_stays_on_the_edge(visit, browser, tmp_path):
+    survey = toy_run(periods=np.geomspace(1, 30, 8)).surveys[0]
+    values = survey.values.copy()
+    values[0] = 1e6
+    table = {"method": toy_run().datasets[0].method, "data": survey.with_values(values)}
+    modem_core.invert(toy_run(survey=[table], search={"max_iterations": 0}, output={"folder": tmp_path}))
+    find = visit(write_report(tmp_path))
+    assert all(len(each.text) < 6 for each in find("#curves text[text-anchor=end]"))
+    find("#curves .point:has(path)")[0].click()
+    path = saved(browser, find, tmp_path)
+    assert 'edits = "edits.csv"' in find("#saving")[0].text
+    assert np.array_equal(toy_run(survey=[table | {"edits": path}]).surveys[0].values, values[2:])
+
+
 def test_a_running_run_of_a_strangers_method(visit, tmp_path):
     class Peek(Observer):
         def update(self, progress):
@@ -115,7 +220,7 @@ def test_a_running_run_of_a_strangers_method(visit, tmp_path):
     assert (
         find("#status")[0].text.startswith("Not finished")
         and find("#curves .observed")
-        and find("#model image")
+        and find("#model .line")
     )
 
 

@@ -93,7 +93,9 @@ function line({ area, x, y }, xs, ys, colour, parted = () => false) {
 
 function legend(parent, names, colours) {
   const row = html(parent, "div", "", { class: "legend" });
-  names.forEach((name, index) => {
-    html(row, "span", `● ${name}`).style.color = colours[index % colours.length];
+  return names.map((name, index) => {
+    const entry = html(row, "span", `● ${name}`);
+    entry.style.color = colours[index % colours.length];
+    return entry;
   });
 }

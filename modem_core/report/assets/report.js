@@ -27,7 +27,8 @@ function surveyName(method, index) {
 }
 
 function fillText(data) {
-  document.title = `Inversion report: ${data.title}`;
+  document.title = `${data.heading}: ${data.title}`;
+  byId("heading").textContent = data.heading;
   byId("title").textContent = data.title;
   byId("status").textContent = data.status;
   for (const [name, value] of data.facts) {
@@ -38,6 +39,13 @@ function fillText(data) {
   Object.assign(byId("run-file"), { textContent: data.runFile, hidden: !data.runFile });
   fillTable("settings", data.settings);
   fillTable("versions", data.versions);
+  byId("defaults").hidden = !data.settings.length;
+  byId("faint").hidden = !data.surveys.some((survey) => survey.measured.length);
+  if (!data.history.rms) {
+    byId("fits-heading").textContent = "Data";
+    byId("worst").hidden = true;
+    byId("model").before(byId("fits"));
+  }
 
   byId("uncertainty").hidden = !data.uncertainty;
   if (!data.uncertainty) return;
@@ -56,14 +64,15 @@ function fillTable(id, rows) {
 
 function main() {
   const data = JSON.parse(byId("data").textContent);
-  const stations = stationsOf(data.surveys);
+  const editors = data.edits.map((edits) => new Editor(edits));
+  const stations = stationsOf(data.surveys, editors);
   const model = new ModelView(data.model, stations, choose);
   const picker = byId("site");
 
   function choose(index) {
     picker.selectedIndex = (index + stations.length) % stations.length;
     drawStation(stations[picker.selectedIndex], data.colours);
-    drawSiteRms(stations, picker.selectedIndex, choose);
+    drawSiteRms(stations, data.surveys, picker.selectedIndex, choose);
     model.choose(picker.selectedIndex);
   }
 
@@ -77,6 +86,16 @@ function main() {
   byId("previous").addEventListener("click", () => choose(picker.selectedIndex - 1));
   byId("next").addEventListener("click", () => choose(picker.selectedIndex + 1));
   byId("worst").addEventListener("click", () => choose(worst));
+  byId("edited").addEventListener("click", () => {
+    const after = stations.map((_, step) => (picker.selectedIndex + 1 + step) % stations.length);
+    choose(after.find((index) => rulesOf(stations[index]).some((rule) => rule.drops)) ?? picker.selectedIndex);
+  });
+  byId("undo").addEventListener("click", () => {
+    stations[picker.selectedIndex].editor.undo();
+    choose(picker.selectedIndex);
+  });
+  byId("save").addEventListener("click", () => stations[picker.selectedIndex].editor.save());
+  addEventListener("beforeunload", (event) => editors.some((each) => each.unsaved) && event.preventDefault());
 
   fillText(data);
   drawConvergence(data);

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from modem_core.contracts import Curve, DataAxis, DataFunctional, Datum, Measurements
+from modem_core.contracts import Array, Curve, DataAxis, DataFunctional, Datum, Measurements
 from modem_core.numerics import MU_0
 
 APPARENT = "Apparent resistivity"
@@ -43,6 +43,15 @@ class ImpedanceData(_Phased):
             phase._replace(quantity="Phase, diagonal", minor=True),
         ]
 
+    def sizes(self, values: Mapping[str, Array]) -> Mapping[str, Array]:
+        """A diagonal element takes the off-diagonal |Z| of its row, as they share the noise of one dipole."""
+        sizes = {name: np.abs(each) for name, each in values.items()}
+        for name, beside in zip(
+            self.diagonal, [each for each in sizes if each not in self.diagonal], strict=False
+        ):
+            sizes[name] = np.where(np.isnan(sizes[beside]), sizes[name], sizes[beside])
+        return sizes
+
     def columns(self, datum: Datum) -> Mapping[str, float]:
         return {
             "apparent_resistivity": MU_0 * abs(datum.value) ** 2 / datum.transmitter.omega,
@@ -62,6 +71,12 @@ class ResistivityPhaseData(_Phased):
             return [Curve.of_logarithms(APPARENT, "Ωm", data)]
         return [Curve(APPARENT, "Ωm", data.component, data.values, data.errors, logarithmic=True)]
 
+    def sizes(self, values: Mapping[str, Array]) -> Mapping[str, Array]:
+        """A floor is a share of |Z| here too, and so twice that share of the resistivity."""
+        return {
+            name: each * (1 if name in self.angles else 2) for name, each in super().sizes(values).items()
+        }
+
 
 class TipperData(DataFunctional):
     """Complex ratios of vertical to horizontal B."""
@@ -70,3 +85,7 @@ class TipperData(DataFunctional):
 
     def curves(self, data: Measurements) -> Sequence[Curve]:
         return [each._replace(least_span=0.2) for each in Curve.parts("Tipper", "", data)]
+
+    def sizes(self, values: Mapping[str, Array]) -> Mapping[str, Array]:
+        """A floor is a share of the horizontal field, since a tipper may well be zero: 3 % is 0.03."""
+        return {name: np.ones(len(each)) for name, each in values.items()}
