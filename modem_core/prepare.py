@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from modem_core.contracts import Preparer
-from modem_core.errors import InputError
+from modem_core.errors import InputError, ModemError
 from modem_core.files import require_empty, write_text
 from modem_core.registry import installed, suggest
 
 __all__ = ["Settings", "prepare"]
+
+_MOST_WARNINGS = 9
+_LONGEST_LINE = 320
 
 Settings: Any
 """The class of the default `Preparer`, whose options are those of `modem prepare`."""
@@ -45,12 +50,28 @@ def prepare(
 ) -> Path:
     """Turn the field files in `source` into a run in the new `folder`, and return the path of its run file.
 
-    `tell` is given each decision and each thing dropped, as a line of text.
+    `tell` is given each line of prepare.log: the decisions and each thing dropped, and last the warnings.
     """
-    folder, log = Path(folder), _Log(tell)
+    return _prepare(Path(source), Path(folder), settings or preparer_of(None)(), _Log(tell))
+
+
+def prepare_aloud(source: Path, folder: Path, settings: Preparer) -> None:
+    """Like `prepare`, but print what fits one screen: the decisions, the next command, and the warnings."""
+    log = _Log(show=lambda sentence: print(_short(sentence)))
+    try:
+        run_file = _prepare(source, folder, settings, log)
+    except ModemError:
+        _print_warnings(log.warnings, "")  # They often tell the cause, and there is no prepare.log.
+        raise
+    print(f"Details: {folder / 'prepare.log'}\nnext: modem invert {run_file}")
+    _print_warnings(log.warnings, " in prepare.log")
+
+
+def _prepare(source: Path, folder: Path, settings: Preparer, log: _Log) -> Path:
     if folder.exists():
         require_empty(folder)
-    text = (settings or preparer_of(None)()).write(Path(source), folder, log)
+    with log.gathering():
+        text = settings.write(source, folder, log)
     write_text(folder / "prepare.log", "\n".join(log.lines) + "\n")
     head = [
         "Written by `modem prepare`; prepare.log names the data that were left out.",
@@ -62,21 +83,62 @@ def prepare(
     return folder / "run.toml"
 
 
-class _Log:
-    """A `PrepareLog`."""
+def _print_warnings(warnings: list[str], where: str) -> None:
+    shown = warnings if len(warnings) <= _MOST_WARNINGS else warnings[: _MOST_WARNINGS - 1]
+    for sentence in shown:
+        print(_short(sentence))
+    if len(shown) < len(warnings):
+        print(f"warning: and {len(warnings) - len(shown)} more{where}")
 
-    def __init__(self, tell: Callable[[str], object]) -> None:
-        self._tell = tell
+
+def _short(sentence: str) -> str:
+    return sentence if len(sentence) <= _LONGEST_LINE else sentence[: _LONGEST_LINE - 2] + " …"
+
+
+class _Log(logging.Handler):
+    """A `PrepareLog`. `tell` gets every line, and `show` the decisions."""
+
+    def __init__(
+        self,
+        tell: Callable[[str], object] = lambda sentence: None,
+        show: Callable[[str], object] = lambda sentence: None,
+    ) -> None:
+        super().__init__(logging.WARNING)
+        self._tell, self._show = tell, show
         self.lines: list[str] = []
         self.decisions: list[str] = []
+        self.warnings: list[str] = []
 
     def detail(self, sentence: str) -> None:
-        self.lines.append("".join(letter if letter.isprintable() else "?" for letter in sentence))
+        self.lines.append(_printable(sentence))
         self._tell(self.lines[-1])
 
     def decision(self, sentence: str) -> None:
         self.detail(sentence)
         self.decisions.append(self.lines[-1])
+        self._show(self.lines[-1])
 
     def warning(self, sentence: str) -> None:
-        self.detail(f"warning: {sentence}")
+        if (line := _printable(f"warning: {sentence}")) not in self.warnings:
+            self.warnings.append(line)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.warning(record.getMessage())
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        """Take in what the core's readers warn of, and hold all warnings back until the end."""
+        core = logging.getLogger("modem_core")
+        core.addHandler(self)
+        before, core.propagate = core.propagate, False
+        try:
+            yield
+        finally:
+            core.removeHandler(self)
+            core.propagate = before
+            for sentence in self.warnings:
+                self.detail(sentence)
+
+
+def _printable(sentence: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in sentence)

@@ -72,6 +72,7 @@ MODULES = [
 ]
 # Classes that users are handed and never make. Only these members of them are public.
 HANDED_OUT = {
+    "Elevation": ["read", "at", "covers", "path"],
     "Run": [
         "prior",
         "start",

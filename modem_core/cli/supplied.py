@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from modem_core.cli.flags import parameters, record_of, with_parameters
 from modem_core.contracts import Command, Preparer
-from modem_core.prepare import prepare, preparer_of
+from modem_core.prepare import prepare_aloud, preparer_of
 from modem_core.registry import installed
 
 
@@ -41,7 +41,7 @@ def _prepare_command() -> Callable[..., None]:
     ) -> None:
         """Turn field files into data, grid, prior, covariance and a run file."""
         settings = record_of(preparer_of(method), values | {"method": method})
-        print(f"next: modem invert {prepare(source, folder, settings, print)}")
+        prepare_aloud(source, folder, settings)
 
     fields: dict[str, Any] = {}
     for each in preparers:

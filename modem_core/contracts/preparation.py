@@ -27,7 +27,8 @@ class FieldReader(Component):
     def read(self, path: Path, tell: Callable[[str], None]) -> Sequence[Any]:
         """Return the file's records, such as one sounding per site, or raise `InputError`.
 
-        `tell` takes a sentence about anything that was assumed or left out.
+        `tell` takes a sentence about anything that was assumed or left out. It becomes a warning, which is
+        shown once for all the files whose sentences differ only in their numbers.
         """
 
 

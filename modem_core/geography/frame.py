@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from modem_core.contracts import Array
-from modem_core.errors import InputError
+from modem_core.geography.crs import library
 
 _WORDS = "tmerc lat={:.6f} lon={:.6f} rotation={:.3f} elevation={:.1f} y={:.3f}"
 _PATTERN = re.compile(re.sub(r"\{.*?\}", r"(-?\\d+\\.?\\d*)", _WORDS))
@@ -52,10 +52,7 @@ class Frame:
 
     @cached_property
     def projection(self) -> Any:
-        try:
-            import pyproj
-        except ImportError:
-            raise InputError("map coordinates need pyproj: pip install pyproj") from None
+        pyproj = library("pyproj", "map coordinates")
         return pyproj.Proj(proj="tmerc", lat_0=self.latitude, lon_0=self.longitude, datum="WGS84")
 
     def to_grid(self, latitudes: Array, longitudes: Array) -> tuple[Array, Array]:

@@ -13,7 +13,6 @@ from modem_core.geography.frame import Frame
 from modem_core.prepare import Settings, prepare
 from modem_mt.prepare import mesh
 
-pytest.importorskip("mt_metadata")
 GEOD = pytest.importorskip("pyproj").Geod(ellps="WGS84")
 
 
@@ -123,8 +122,8 @@ def test_missing_components_and_empty_values_invert_together(tmp_path, prepared)
         [0, 2, 1, 2],
         [2, 0, 2, 0],
     ]
-    assert "s2.edi: dropped ZXX, ZXY, ZYX, ZYY at 0.3162 to 3.162 s: empty" in told
-    assert "site s2: dropped ZXX, ZXY, ZYX, ZYY at 1 s: beyond the periods measured, or in a gap" in told
+    assert "site s2: dropped ZXX, ZXY, ZYX, ZYY at 0.3162 to 3.162 s: empty" in told
+    assert "site s2: dropped ZXX, ZXY, ZYX, ZYY at 1 s: at or beside a masked point" in told
     assert survey.receivers[3].magnetic_azimuths == pytest.approx((20, 110), abs=0.1)
 
     run = modem_core.load(
@@ -222,7 +221,7 @@ def test_periods_are_measured_ones_where_sites_share_them(tmp_path, prepared):
         (["--cell", "0.01"], "too small"),
         (["--elevation", "missing"], "there is no file missing"),
         (["--elevation", "swapped"], "swapped: it does not reach the sites s0, s1"),
-        (["--elevation", "words"], "words, line 2: expected numbers"),
+        (["--elevation", "words"], "words, line 2: 'three' is not a number"),
         (["--elevation", "swapped", "--elevation-crs", "utm"], "not a known coordinate system"),
     ],
 )
@@ -235,12 +234,9 @@ def test_bad_input_is_one_message_and_leaves_nothing(tmp_path, monkeypatch, caps
     assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
 
 
-def test_a_stray_site_and_a_used_folder_are_refused(tmp_path, capsys):
+def test_a_used_folder_is_refused(tmp_path, capsys):
     line_of_sites(tmp_path)
     assert modem("prepare", tmp_path / "edi", tmp_path) == 2 and "not empty" in capsys.readouterr().err
-    write_edi(tmp_path / "edi" / "stray.edi", 30, 140, impedance=half_space())
-    assert modem("prepare", tmp_path / "edi", tmp_path / "out") == 2
-    assert "the remotest is stray" in capsys.readouterr().err
 
 
 def test_the_field_profile_needs_no_advice_and_loses_no_data(shared_data, tmp_path):

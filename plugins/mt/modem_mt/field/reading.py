@@ -1,131 +1,140 @@
-"""Reading a folder of field files, and naming what cannot be used."""
+"""Reading field files with the installed readers, and naming what cannot be used."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import replace
-from importlib import import_module
-from importlib.util import find_spec
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from modem_core.contracts import FieldReader, PrepareLog
 from modem_core.errors import InputError
-from modem_mt.field.edi import read_edi
-from modem_mt.field.emtf import read_emtf
-from modem_mt.field.sounding import Sounding, listing
-
-Tell = Callable[[str], None]
-
-_READERS = {".edi": read_edi, ".xml": read_emtf}
-_LONGEST_NAME = 20  # ModEM compares no more of a site's code
+from modem_core.registry import installed
+from modem_mt.field.cleaning import cleaned
+from modem_mt.field.conventions import Tell
+from modem_mt.field.readers import READERS
+from modem_mt.field.sounding import Sounding
 
 
-def read_folder(folder: Path, tell: Tell) -> list[Sounding]:
-    """Read every EDI and EMTF XML file. Each file or datum that is left out is named, with the cause."""
-    if not folder.is_dir():
-        raise InputError("there is no such folder", folder)
-    paths = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
-    if not any(path.suffix.lower() in _READERS for path in paths):
-        raise InputError("it holds no .edi or .xml files", folder)
+class Record(NamedTuple):
+    """A sounding, and the name of its file."""
 
-    soundings: dict[str, Sounding] = {}
-    sources: dict[tuple[float, float, bytes], str] = {}
+    file: str
+    sounding: Sounding
+
+
+def read_source(source: Path, method: str, log: PrepareLog) -> list[Record]:
+    """Read a file, or each file of a folder that a reader recognises. One that is faulty is left out."""
+    if not source.exists():
+        raise InputError("there is no such folder or file", source)
+    readers = installed().field_readers(method)
+    paths = [source] if source.is_file() else _files(source)
+    records: list[Record] = []
+    faults: list[str] = []
+    remarks: dict[str, dict[str, str]] = defaultdict(dict)
     for path in paths:
+        if not source.is_file() and not _claiming(readers, path):
+            log.detail(f"passed over {path.name}: no reader knows its kind")
+            continue
+        said: list[str] = []
         try:
-            sounding = read_sounding(path, tell)
+            records += [Record(path.name, each) for each in read_file(path, said.append, readers)]
         except InputError as error:
-            tell(f"dropped {InputError(error.cause, path.name, error.line)}")
+            if source.is_file():
+                raise
+            faults.append(str(InputError(error.cause, path.name, error.line)))
+            log.detail(f"dropped {faults[-1]}")
             continue
-        content = (sounding.latitude, sounding.longitude, sounding.values.tobytes())
-        if sources.setdefault(content, path.name) != path.name:
-            tell(f"dropped {path.name}: it repeats {sources[content]}")
-            continue
-        name = _free_name(sounding.name, soundings)
-        if name != sounding.name:
-            tell(f"{path.name}: the site '{sounding.name}' is now called {name}")
-        soundings[name] = replace(sounding, name=name)
-    if not soundings:
-        raise InputError("none of its files can be used", folder)
-    return list(soundings.values())
+        for sentence in dict.fromkeys(said):
+            log.detail(f"{path.name}: {sentence}")
+            remarks[re.sub(r"'.*'|Z[XY]{2}( and ZYX)?|-?\d[\d.]*", "", sentence)].setdefault(
+                path.name, sentence
+            )
+
+    if faults and not records:
+        raise InputError(f"none of its files can be used; the first is {faults[0]}", source)
+    if not records:
+        raise InputError(f"it holds no field files; {_kinds(readers)}{_hint(source, readers)}", source)
+    if faults:
+        log.warning(f"{len(faults)} of the files cannot be used: {some(faults, 2, '; ')}")
+    for files in remarks.values():
+        (first, sentence), *others = files.items()
+        log.warning(f"{first}: {sentence}" + f" (likewise {some(n for n, _ in others)})" * bool(others))
+    return records
 
 
-def read_sounding(path: Path, tell: Tell) -> Sounding:
-    """Read one file, or raise an `InputError` with the cause."""
+def read_file(path: Path, tell: Tell, readers: Sequence[FieldReader] | None = None) -> list[Sounding]:
+    """Read the sites of one file, or raise an `InputError` with the cause."""
+    readers = installed().field_readers("mt3d") if readers is None else readers
+    faults = []
+    for reader in _claiming(readers, path):
+        said: list[str] = []
+        try:
+            with np.errstate(all="ignore"):
+                soundings = _usable(reader.read(path, said.append), said.append)
+        except InputError as error:
+            faults.append(InputError(error.cause, path, error.line))
+        except Exception as error:  # Anyone's reader may let through what a damaged file makes it meet.
+            cause = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+            faults.append(InputError(f"the reader '{reader.name}' failed on it ({cause})", path))
+        else:
+            for sentence in said:
+                tell(sentence)
+            return soundings
+    raise faults[0] if faults else InputError(f"no reader knows its kind; {_kinds(readers)}", path)
 
-    def about_file(sentence: str) -> None:
-        tell(f"{path.name}: {sentence}")
 
-    if path.suffix.lower() not in _READERS:
-        raise InputError("it is not an .edi or .xml file", path)
-    _quieten_library()
+def some(names: Iterable[str], most: int = 3, between: str = ", ") -> str:
+    """The first few, and how many more."""
+    names = list(names)
+    rest = len(names) - most
+    return between.join(names) if rest < 1 else f"{between.join(names[:most])} and {rest} more"
+
+
+def _usable(soundings: Sequence[Sounding], tell: Tell) -> list[Sounding]:
+    """One faulty site does not lose the others of its file."""
+    usable, faults = [], []
+    for sounding in soundings:
+        if not isinstance(sounding, Sounding):
+            raise TypeError(f"it must return a list of modem_mt.Sounding, not of {type(sounding).__name__}")
+        try:
+            usable.append(cleaned(sounding, tell))
+        except InputError as error:
+            faults.append(error)
+            tell(f"the site '{sounding.name}' is left out, as {error.cause}")
+    if not usable:
+        raise faults[0] if faults else InputError("it holds no impedance and no tipper")
+    return usable
+
+
+def _files(folder: Path) -> list[Path]:
     try:
-        sounding = _READERS[path.suffix.lower()](path, about_file)
-    except InputError as error:
-        raise InputError(error.cause, path, error.line) from None
-    except Exception as error:  # The library lets through whatever a damaged file makes it meet.
-        cause = " ".join(str(error).split())[:200]
-        raise InputError(f"it cannot be read ({type(error).__name__}: {cause})", path) from error
-
-    place = np.array([sounding.latitude, sounding.longitude])
-    if not place.any():
-        raise InputError("it gives no position: latitude and longitude are absent or 0", path)
-    if not (np.all(np.abs(place) <= [90, 360]) and np.isfinite(sounding.elevation)):
-        raise InputError(f"latitude {place[0]:g}, longitude {place[1]:g} is no place on Earth", path)
-    if not np.all(np.isfinite(sounding.periods) & (sounding.periods > 0)):
-        raise InputError("its periods are not all positive numbers", path)
-    sounding = _cleaned(sounding, about_file)
-    if not sounding.present.any():
-        raise InputError("it holds no impedance and no tipper", path)
-    _check_quadrants(sounding, about_file)
-    return sounding
+        return sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", folder) from error
 
 
-def require_field_extra() -> None:
-    for package in ("mt_metadata", "pyproj"):
-        if find_spec(package) is None:
-            raise InputError(f"field files need {package}: pip install mt_metadata pyproj")
+def _claiming(readers: Sequence[FieldReader], path: Path) -> list[FieldReader]:
+    """The readers that recognise a file. Others' come before ours, so that they can take over a dialect."""
+
+    def recognises(reader: FieldReader) -> bool:
+        try:
+            return reader.recognises(path)
+        except (OSError, ValueError):
+            return False
+
+    return sorted(filter(recognises, readers), key=lambda reader: type(reader) in READERS)
 
 
-def _quieten_library() -> None:
-    import_module("mt_metadata")  # It sends its log to standard output as it is imported.
-    import_module("loguru").logger.disable("mt_metadata")
+def _kinds(readers: Sequence[FieldReader]) -> str:
+    return f"known: {', '.join(' '.join(each.suffixes) or f'{each.name} data' for each in readers)}"
 
 
-def _cleaned(raw: Sounding, tell: Tell) -> Sounding:
-    """Sort by period, and mark what is missing. Writers put 0 or EMPTY for that."""
-    periods, first = np.unique(raw.periods, return_index=True)
-    for period in np.delete(raw.periods, first):
-        tell(f"dropped the second set of data at {period:.4g} s")
-    values, errors, azimuths = raw.values[first], raw.errors[first], raw.azimuths[first]
-
-    held = np.isfinite(values) & (values != 0) & np.isfinite(azimuths)[:, [0, 0, 1], None]
-    # Over a 1-D or 2-D earth, synthetic diagonals are truly 0. They come with errors; fillers do not.
-    held |= (values == 0) & (errors > 0) & held.any(axis=2, keepdims=True)
-    lost = ~held & (held.any(axis=0) | (values != 0))
-    if lost.any():
-        tell(f"dropped {listing(lost, periods)}: empty, zero or not a number")
-    errors = np.where(held & np.isfinite(errors), errors, 0)
-    if (held & (errors == 0)).any():
-        tell(f"no errors for {listing(held & (errors == 0), periods)}: the floors stand in")
-    values = np.where(held, values, np.nan)
-    return replace(raw, periods=periods, values=values, errors=errors, azimuths=np.nan_to_num(azimuths))
-
-
-def _check_quadrants(sounding: Sounding, tell: Tell) -> None:
-    for name, impedance in (("ZXY", sounding.values[:, 0, 1]), ("ZYX", -sounding.values[:, 1, 0])):
-        impedance = impedance[np.isfinite(impedance)]
-        if np.sum((impedance.real < 0) | (impedance.imag < 0)) > 0.6 * len(impedance):
-            tell(f"most phases of {name} are out of their quadrant; check the polarity and the sign of time")
-
-
-def _free_name(name: str, taken: dict[str, Sounding]) -> str:
-    """Data files part their columns at blanks and commas, and Fortran ends a line at a slash."""
-    stem = re.sub(r"[^!-~]+|[,/'\"#*;]", "_", name)[:_LONGEST_NAME]
-    stem = re.sub(r"^[>+]", "_", stem)
-    free, count = stem, 1
-    while free in taken:
-        count += 1
-        free = f"{stem[: _LONGEST_NAME - 1 - len(str(count))]}_{count}"
-    return free
+def _hint(folder: Path, readers: Sequence[FieldReader]) -> str:
+    for inner in sorted(path for path in folder.iterdir() if path.is_dir()):
+        if any(any(inner.glob(f"*{suffix}")) for each in readers for suffix in each.suffixes):
+            return f". Did you mean {inner}?"
+    return ""

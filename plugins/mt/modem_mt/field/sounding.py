@@ -2,123 +2,152 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from modem_core.contracts import Array
-from modem_core.errors import InputError
-from modem_core.numerics import MU_0
 
-FIELD_UNIT = 1000.0
-"""(mV/km)/nT in (V/m)/T."""
+if TYPE_CHECKING:
+    from modem_core.geography import Place
+
+Unit = Literal["mV/km/nT", "ohm", "V/m/T"]
 
 _COMPONENTS = (("ZXX", "ZXY"), ("ZYX", "ZYY"), ("TX", "TY"))
 _NEGLIGIBLE = 0.05  # A missing element may have this weight in a turned one: a turn of 3°.
-_SAME_PERIOD = 1e-3  # in ln(period); files print frequencies to few digits
-_WIDEST_GAP = np.log(10) * 0.75
 
 
 @dataclass(frozen=True, eq=False)
 class Sounding:
-    """Impedance in (V/m)/T and tipper, for exp(+iωt), at rising periods."""
+    """What a `FieldReader` returns for each MT site: impedance in (V/m)/T and tipper, for exp(+iωt).
+
+    A reader reports what the file says. `modem prepare` then sorts the periods, masks fillers, applies the
+    declination and turns the axes, in the same way for every format.
+    """
 
     name: str
     latitude: float
+    """Degrees of WGS 84, like `longitude`. NaN if the file gives none."""
     longitude: float
     elevation: float
+    """Metres above sea level; 0 if the file gives none."""
     periods: Array
     values: Array
-    """For each period, rows Ex, Ey and Bz by columns Bx and By. NaN where there is no datum."""
+    """For each period, rows Ex, Ey and Bz by columns Bx and By. NaN where there is no number."""
     errors: Array
-    """Standard deviations; 0 where the file gives none."""
-    azimuths: Array
-    """For each period, degrees clockwise from true north to the x axis of the impedance and of the tipper."""
+    """Standard deviations of the real and of the imaginary part; 0 where the file gives none."""
+    azimuths: Array = field(default_factory=lambda: np.array([0.0, 90.0]))
+    """Degrees east of north of each channel. For each period three pairs: Ex and Ey, the impedance's Bx and
+    By, and the tipper's Bx and By. Anything that broadcasts will do, such as (30, 120)."""
+    masks: Mapping[str, Array] = field(default_factory=dict)
+    """Points that must not be used, by cause: flags that broadcast to `values`. They keep their numbers."""
+
+    north: Literal["geographic", "geomagnetic"] | None = None
+    """What the azimuths count from, if the file says."""
+    declination: float | None = None
+    """Degrees from true north eastwards to magnetic north, if the file says."""
+    year: float | None = None
+    """When it was measured."""
+    unit: Unit | None = None
+    """The unit in which the file's impedances were taken to be. `--units` overrules it."""
+    from_variances: bool = False
+    """Whether the errors are the roots of variances. `--variance` says of what."""
+    rating: int | None = None
+    """The processor's mark, from 1 (poor) to 5."""
+    base: Place | None = None
+    """Where the tipper's Bx and By were measured, if not at the site, as in ZTEM."""
+    selected: bool = False
+    """Whether the periods and errors were already chosen for an inversion, and so are kept."""
+
+    def __post_init__(self) -> None:
+        periods, values = np.asarray(self.periods, float), np.asarray(self.values, complex)
+        if values.shape != (periods.size, 3, 2) or periods.ndim != 1:
+            raise ValueError(f"values have the shape {values.shape}, where {(periods.size, 3, 2)} is needed")
+
+        def spread(array: Array, kind: type) -> Array:
+            return np.broadcast_to(np.asarray(array, kind), values.shape).copy()
+
+        if np.ndim(self.azimuths) == 0:
+            raise ValueError("azimuths come in pairs, such as (30, 120)")
+        vars(self).update(
+            periods=periods,
+            values=values,
+            errors=spread(self.errors, float),
+            azimuths=spread(self.azimuths, float),
+            masks={cause: spread(mask, bool) for cause, mask in self.masks.items() if np.any(mask)},
+        )
+
+    @property
+    def masked(self) -> Array:
+        """Which points are masked, for any cause."""
+        return np.any([np.zeros(self.values.shape, bool), *self.masks.values()], axis=0)
 
     @property
     def present(self) -> Array:
-        return np.isfinite(self.values)
+        """Which points can be used."""
+        return np.isfinite(self.values) & ~self.masked
 
-    def keeping(self, kept: Array) -> Sounding:
-        return replace(self, values=np.where(kept, self.values, np.nan))
+    def masking(self, cause: str, points: Array) -> Sounding:
+        """Return the sounding with these points masked too. One that is masked keeps its first cause."""
+        return replace(
+            self, masks={**self.masks, cause: self.masks.get(cause, False) | points & ~self.masked}
+        )
 
     def turned_to(self, azimuth: float) -> Sounding:
-        """Return the data in axes whose x points `azimuth` degrees east of true north."""
-        impedance, tipper = (axes(azimuth - own, azimuth - own + 90) for own in self.azimuths.T)
-        parts = (
-            transform(impedance, self.values[:, :2], self.errors[:, :2], impedance.mT),
-            transform(np.ones((1, 1)), self.values[:, 2:], self.errors[:, 2:], tipper.mT),
+        """Return the data in right-angled axes whose x points `azimuth` degrees east of north.
+
+        Each channel sees the field's projection onto it. The elements' errors are taken as independent, and
+        a mask spreads to every element that its point has a share in.
+        """
+        angles = np.radians(self.azimuths - azimuth)
+        electric, magnetic, tipper = np.stack([np.cos(angles), np.sin(angles)], -1).swapaxes(0, 1)
+        outputs = np.linalg.inv(electric)
+
+        def turned(array: Array, power: int | None = None) -> Array:
+            left, right, own = (
+                m if power is None else np.abs(m) ** power for m in (outputs, magnetic, tipper)
+            )
+            return np.concatenate([left @ array[:, :2] @ right, array[:, 2:] @ own], axis=1)
+
+        def reached(points: Array) -> Array:
+            return turned(points, 1) > _NEGLIGIBLE
+
+        def from_only(kept: Array) -> tuple[Array, Array]:
+            values = np.where(reached(~kept), np.nan, turned(np.where(kept, self.values, 0)))
+            return values, np.sqrt(turned(np.where(kept, self.errors, 0) ** 2, 2))
+
+        masks = {cause: reached(mask) for cause, mask in self.masks.items()}
+        # A masked number, however wild, has no share in a point that stays in use.
+        usable, whole, masked = (
+            from_only(self.present),
+            from_only(np.isfinite(self.values)),
+            reached(self.masked),
         )
-        values, errors = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
-        return replace(self, values=values, errors=errors, azimuths=np.full_like(self.azimuths, azimuth))
-
-    def at(self, periods: Array) -> Sounding:
-        """Interpolate in log period, but never beyond a component's data or across a wide gap in them."""
-        wanted = np.log(periods)
-        values, errors = np.full((len(periods), 3, 2), np.nan, complex), np.zeros((len(periods), 3, 2))
-        for row, column in np.ndindex(3, 2):
-            have = self.present[:, row, column]
-            if not have.any():
-                continue
-            known = np.log(self.periods[have])
-            # Z √T is constant over a half-space, so it bends far less than Z.
-            power = 0.5 if row < 2 else 0.0
-            for target, source in ((values, self.values), (errors, self.errors)):
-                flat = source[have, row, column] * self.periods[have] ** power
-                target[:, row, column] = np.interp(wanted, known, flat) / periods**power
-            values[~_covered(wanted, known), row, column] = np.nan
-        azimuths = np.tile(self.azimuths[0], (len(periods), 1))
-        return replace(self, periods=periods, values=values, errors=errors, azimuths=azimuths)
-
-    def with_floors(self, fraction: float, of: str, tipper: float) -> Sounding:
-        """Raise errors to a fraction of each row's off-diagonal |Z| or of their geometric mean."""
-        size = np.abs(self.values[:, [0, 1], [1, 0]])
-        size = np.where(np.isnan(size), size[:, ::-1], size)
-        if of == "mean":
-            size = np.repeat(np.sqrt(size.prod(axis=1, keepdims=True)), 2, axis=1)
-        floors = np.column_stack([fraction * size, np.full(len(size), tipper)])
-        return replace(self, errors=np.fmax(self.errors, floors[:, :, None]))
+        values, errors = np.where(masked, whole[0], usable[0]), np.where(masked, whole[1], usable[1])
+        return replace(self, values=values, errors=errors, azimuths=right_angles(azimuth), masks=masks)
 
     def apparent_resistivities(self) -> Array:
         """For each period, the geometric mean of ρxy and ρyx in Ωm, or the one of them that there is."""
-        size = np.abs(self.values[:, [0, 1], [1, 0]])
-        size = np.where(np.isnan(size), size[:, ::-1], size)
-        return MU_0 * size.prod(axis=1) * self.periods / (2 * np.pi)
+        return 2e-7 * off_diagonal_sizes(self).prod(axis=1) * self.periods  # μ₀ / 2π
 
 
-def degrees(text: str) -> float:
-    """Read decimal degrees or degrees:minutes:seconds, with a sign or a letter for the hemisphere."""
-    words = text.upper()
-    try:
-        whole, *fractions = (float(part) for part in words.strip("NSEW").split(":"))
-    except ValueError:
-        raise InputError(f"the coordinate '{text}' is not a number") from None
-    if len(fractions) > 2 or not all(0 <= part <= 60 for part in fractions):
-        raise InputError(f"the coordinate '{text}' is not in degrees:minutes:seconds")
-    size = abs(whole) + sum(part / 60**power for power, part in enumerate(fractions, 1))
-    return -size if re.search(r"^-|[SW]", words) else size
+def right_angles(x: Array | float) -> Array:
+    """The azimuths of x and of y, as a last axis."""
+    return np.stack([x, np.add(x, 90.0)], axis=-1)
 
 
-def axes(first: Array | float, second: Array | float) -> Array:
-    """The matrices whose rows are the unit vectors at two azimuths in degrees."""
-    angles = np.radians(np.stack([first, second], axis=-1))
-    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+def off_diagonal_sizes(sounding: Sounding) -> Array:
+    """|Zxy| and |Zyx| for each period. Each stands in for the other where that cannot be used."""
+    sizes = np.abs(np.where(sounding.present, sounding.values, np.nan)[:, [0, 1], [1, 0]])
+    return np.where(np.isnan(sizes), sizes[:, ::-1], sizes)
 
 
-def transform(left: Array, values: Array, errors: Array, right: Array) -> tuple[Array, Array]:
-    """Return left · values · right and its errors, taking those of the elements as independent."""
-    missing = np.isnan(values)
-    spoilt = np.abs(left) @ missing @ np.abs(right) > _NEGLIGIBLE
-    turned = left @ np.where(missing, 0, values) @ right
-    return np.where(spoilt, np.nan, turned), np.sqrt(left**2 @ np.where(missing, 0, errors) ** 2 @ right**2)
-
-
-def _covered(wanted: Array, known: Array) -> Array:
-    walls = np.r_[-np.inf, known, np.inf]
-    after = np.searchsorted(walls, wanted)
-    below, above = wanted - walls[after - 1], walls[after] - wanted
-    return (np.minimum(below, above) < _SAME_PERIOD) | (below + above < _WIDEST_GAP)
+def at_rows(sounding: Sounding, rows: Array) -> Sounding:
+    """The sounding at some of its own periods."""
+    arrays = {name: getattr(sounding, name)[rows] for name in ("periods", "values", "errors", "azimuths")}
+    return replace(sounding, **arrays, masks={cause: mask[rows] for cause, mask in sounding.masks.items()})
 
 
 def listing(lost: Array, periods: Array) -> str:

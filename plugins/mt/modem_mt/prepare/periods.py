@@ -15,11 +15,17 @@ _PER_DECADE = {"mt3d": 2.5, "mt2d": 5.0}
 def choose_periods(soundings: Sequence[Sounding], settings: Settings) -> Array:
     """Space periods evenly in the logarithm over the band that a quarter of the sites reach.
 
-    Each then moves to a period near by at which most sites were measured, if there is one.
+    Each then moves to a period near by at which most sites were measured, if there is one. Periods
+    that were already chosen for an inversion are kept.
     """
     if settings.periods:
         return np.unique(settings.periods)
     measured = [each.periods[each.present.any(axis=(1, 2))] for each in soundings]
+    if all(each.selected for each in soundings) and not settings.per_decade:
+        own = np.unique(np.concatenate(measured))
+        own = own[(own > 0.9999 * (settings.shortest or 0)) & (own < 1.0001 * (settings.longest or np.inf))]
+        if own.size:
+            return own
     starts, ends = np.sort([each[0] for each in measured]), np.sort([each[-1] for each in measured])
     quarter = (len(measured) - 1) // 4
     shortest = max(settings.shortest, starts[0]) if settings.shortest else starts[quarter]

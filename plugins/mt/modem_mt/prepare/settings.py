@@ -1,11 +1,33 @@
 """The choices that a user may make. Whatever is left open is decided from the data."""
 
+import re
+from os import PathLike
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
 from modem_core.contracts import InputPath, PrepareLog, Preparer
+from modem_core.errors import InputError
+from modem_mt.field.sounding import Unit
+
+
+def _several(value: Any) -> Any:
+    return [value] if isinstance(value, str | PathLike) else value
+
+
+def _declination(value: Any) -> float | str | None:
+    if value is None:
+        return None
+    text = str(value).strip().lower()
+    if re.fullmatch(r"igrf(:(19|20)\d\d(\.\d*)?)?", text):
+        return text
+    from modem_core.geography import degrees
+
+    try:
+        return degrees(text, "longitude")
+    except InputError:
+        raise ValueError("give degrees east of true north, or igrf, or igrf:YEAR") from None
 
 
 class Settings(Preparer):
@@ -18,6 +40,23 @@ class Settings(Preparer):
     method: Literal["mt3d", "mt2d"] = Field("mt3d", description="mt2d is for a profile")
     rotation: float | None = Field(
         None, description="degrees east of north of the x axis; by default 0, or in 2-D the strike"
+    )
+
+    sites: InputPath | None = Field(None, description="a table of coordinates, which overrides the files'")
+    sites_crs: str = Field("EPSG:4326", description="the coordinates of that table")
+    keep_strays: bool = Field(False, description="whether to keep sites that lie far from all the rest")
+    declination: Annotated[float | str | None, BeforeValidator(_declination)] = Field(
+        None, description="degrees east, igrf or igrf:YEAR; for all axes that are not stated to be geographic"
+    )
+    north: Literal["geographic", "geomagnetic"] | None = Field(
+        None, description="what the files' angles count from, whatever they state"
+    )
+    units: Unit | None = Field(
+        None, description="mV/km/nT, ohm or V/m/T: of the files' impedances, whatever they state"
+    )
+    variance: Literal["part", "complex"] = Field(
+        "part",
+        description="'part': a variance is that of the real and of the imaginary part; 'complex': their sum",
     )
 
     periods: list[PositiveFloat] | None = Field(None, description="the periods in s, such as 0.1,1,10")
@@ -38,8 +77,10 @@ class Settings(Preparer):
     resistivity: PositiveFloat | None = Field(
         None, description="of the prior, in Ωm; by default from the data"
     )
-    elevation: InputPath | None = Field(None, description="topography and bathymetry: XYZ or ESRI ASCII grid")
-    elevation_crs: str = Field("EPSG:4326", description="the coordinates of the elevation file")
+    elevation: Annotated[list[InputPath] | None, BeforeValidator(_several)] = Field(
+        None, description="topography and bathymetry: GeoTIFF, netCDF, ESRI ASCII or XYZ; one file or more"
+    )
+    elevation_crs: str = Field("EPSG:4326", description="the coordinates of elevation files that state none")
     sea: bool = Field(True, description="whether ground below sea level is under water")
 
     def write(self, source: Path, folder: Path, log: PrepareLog) -> str:

@@ -15,6 +15,35 @@ def profile_azimuth(north: Array, east: Array) -> float:
     return float(np.angle(np.sum((places - places.mean()) ** 2), deg=True) / 2 % 180)
 
 
+def own_strike(
+    soundings: Sequence[Sounding], north: Array, profile: float, tell: Callable[[str], None]
+) -> float | None:
+    """If most data cannot be turned, as they lack their diagonals, the one of their axes across the profile.
+
+    `north` is the azimuth of the map's north at each site.
+    """
+    bare = [
+        each.turned_to(each.azimuths[0, 1, 0] + 45).present.sum() < each.present.sum() / 2
+        for each in soundings
+    ]
+    if np.mean(bare) <= 0.5:
+        return None
+    own = (np.array([np.median(each.azimuths[:, 1, 0]) for each in soundings]) - north)[bare]
+    usual = own[np.argmax(np.cos(4 * np.radians(own[:, None] - own)).sum(axis=1))]
+    strike = _across(usual, profile)
+    tell(
+        f"Strike: {strike:g}°, the data's own axis across the profile at {profile:.0f}°, "
+        "as incomplete tensors cannot be turned"
+    )
+    return strike
+
+
+def _across(axis: float, profile: float) -> float:
+    """Of an axis and the one at right angles to it, that nearer to crossing the profile, in -90° to 90°."""
+    across = profile - 90
+    return round(float((across + (axis - across + 45) % 90 - 45 + 90) % 180 - 90), 1)
+
+
 def find_strike(soundings: Sequence[Sounding], profile: float, tell: Callable[[str], None]) -> float:
     """Return the strike in -90° to 90°. Of the two that tensors allow, it is the one across the profile."""
     across = profile - 90
@@ -28,8 +57,7 @@ def find_strike(soundings: Sequence[Sounding], profile: float, tell: Callable[[s
         tell(f"Strike: {across:.0f}°, across the profile at {profile:.0f}°, as the phase tensors show none")
         return round(across, 1)
 
-    strike = across + (np.angle(resultant, deg=True) / 4 - across + 45) % 90 - 45
-    strike = round(float((strike + 90) % 180 - 90), 1)
+    strike = _across(float(np.angle(resultant, deg=True)) / 4, profile)
     scatter = np.degrees(np.sqrt(-2 * np.log(min(abs(resultant), 1)))) / 4
     skewed = np.mean(np.abs(skew[np.isfinite(skew)]) > 3)
     tell(
