@@ -67,6 +67,7 @@ MODULES = [
     "modem_csem",
     "modem_global_sph",
     "modem_mt",
+    "modem_mt.sensors",
     "modem_mt2d",
     "modem_mt3d",
 ]

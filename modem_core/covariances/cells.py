@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from modem_core.classic.formats.covariance_file import read_covariance
-from modem_core.contracts import AIR_LIMIT, Array, CovarianceRoot, Grid, Model
+from modem_core.contracts import Array, CovarianceRoot, Grid, Model
 from modem_core.contracts.plots import Mappable
+from modem_core.grids.terrain import outside_earth
 
 
 def air_cells(parameters: Model, prior: Model) -> Array:
     """Which cells of the parameters' grid hold nothing but air."""
-    air = prior.conductivity < AIR_LIMIT
+    air = outside_earth(prior)
     if parameters.grid is prior.grid or parameters.grid.matches(prior.grid):
         return air
     if not air.any():

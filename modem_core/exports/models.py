@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from modem_core.contracts import AIR_LIMIT, Array, Export, Scene
+from modem_core.contracts import Array, Export, Scene
 from modem_core.errors import InputError
 from modem_core.geography import Frame
+from modem_core.grids.terrain import outside_earth
 from modem_core.plots.style import resistivity
 from modem_core.plots.uncertainty import measures
 from modem_core.plots.view import View, conductivities
@@ -64,7 +65,7 @@ def quantities(scene: Scene) -> Iterator[Quantity]:
     for name, cells in model.properties.items():
         if model.in_cells(name) and name not in names:
             yield Quantity(name, name, "1", cells)
-    air = model.properties.get("conductivity", 1.0) < AIR_LIMIT
+    air = outside_earth(model) if names else False
     for name, caption, cells in measures(scene):
         yield Quantity(name, caption.replace("₁₀", "10").lower(), "1", np.where(air, np.nan, cells))
 

@@ -73,6 +73,9 @@ def _write(path: Path, view: View, fields: Sequence[Quantity], frame: Frame | No
         if frame and not rotation:
             add("crs", [], np.array(0.0), **frame.projection.crs.to_cf())
             placing["grid_mapping"] = "crs"
+        if view.ground is not None:
+            about = {"long_name": "depth of the ground or the sea floor, which cuts the cells", "units": "m"}
+            add("surface", names[1:], view.ground[1::2, 1::2].T, **about)
         for field in fields:
             add(
                 field.name,

@@ -22,4 +22,4 @@ class Refined(GridMaker):
             raise InputError("the grid 'refined' is for the `grid` key of a survey, on a rectangular model")
         split = self.split if base.shape[0] > 1 else (1, *self.split[1:])
         dx, dy, dz = (np.repeat(h / parts, parts) for h, parts in zip(base.widths, split, strict=True))
-        return TensorGrid(dx, dy, dz, base.origin, base.rotation)
+        return TensorGrid(dx, dy, dz, base.origin, base.rotation, base.surface)

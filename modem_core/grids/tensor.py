@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Annotated, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pydantic import Field, PositiveFloat
 from modem_core.contracts import Array, Grid, GridMaker
 from modem_core.contracts.model import frozen
 from modem_core.errors import InputError
+from modem_core.grids.surface import Surface, halved
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,10 @@ class TensorGrid(Grid):
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
     rotation: float = 0.0
     """Degrees clockwise from north to the x axis. It is for maps only: sites are given in the grid's frame."""
+    surface: Surface | None = None
+    """The ground or sea floor, if it cuts through the cells. A cut cell then holds the values of its rock.
+    Above the surface, methods take its air and sea, whatever the cells there hold. It is cut off at the top of
+    the grid and at the top of the lowest layer."""
 
     def __post_init__(self) -> None:
         for name in ("dx", "dy", "dz"):
@@ -35,6 +41,10 @@ class TensorGrid(Grid):
                 raise InputError(f"the cell widths {name} must be a list of positive numbers")
             object.__setattr__(self, name, widths)
         object.__setattr__(self, "origin", tuple(float(value) for value in self.origin))
+        if self.surface:
+            depths = np.clip(self.surface.z, *self.nodes[2][[0, -2]])
+            if not np.array_equal(depths, self.surface.z):
+                object.__setattr__(self, "surface", replace(self.surface, z=depths))
 
     @classmethod
     def centred(cls, dx: Array, dy: Array, dz: Array, top: float = 0.0) -> TensorGrid:
@@ -70,16 +80,70 @@ class TensorGrid(Grid):
         axes = zip(self.nodes, np.transpose(points), strict=True)
         return tuple(np.searchsorted(nodes[1:-1], along, side="right") for nodes, along in axes)
 
+    @cached_property
+    def ground(self) -> Array:
+        """The depth of the surface at the walls and the middles of the cells: (2 nx + 1, 2 ny + 1).
+
+        This is all that a grid sees of it. With no surface it is the grid's top.
+        """
+        x, y, z = self.nodes
+        if not self.surface:
+            return np.full((2 * len(x) - 1, 2 * len(y) - 1), z[0])
+        depths = self.surface.depth(halved(x)[:, None], halved(y))
+        # A surface that rounding has left beside a wall lies in it.
+        nearest = z[np.searchsorted(self.centres[2], depths)]
+        return np.where(np.abs(depths - nearest) < min(2e-3, 1e-3 * self.dz.min()), nearest, depths)
+
+    @cached_property
+    def cut_layers(self) -> tuple[Array, Array]:
+        """For each column, the first layer that holds any rock, and the first that holds nothing else."""
+        (nx, ny, _), walls = self.shape, self.nodes[2]
+        around = [self.ground[i : i + 2 * nx : 2, j : j + 2 * ny : 2] for i, j in np.ndindex(3, 3)]
+        highest, lowest = reduce(np.minimum, around), reduce(np.maximum, around)
+        return np.searchsorted(walls[1:], highest, "right"), np.searchsorted(walls, lowest)
+
+    @property
+    def above_ground(self) -> Array:
+        """True for the cells that lie wholly above the surface."""
+        return np.arange(len(self.dz)) < self.cut_layers[0][:, :, None]
+
     def arrays(self) -> dict[str, Array]:
         placing = {"origin": np.array(self.origin), "rotation": np.array(self.rotation)}
+        placing |= self.surface.arrays() if self.surface else {}
         return {"dx": self.dx, "dy": self.dy, "dz": self.dz, **placing}
 
+    def matches(self, other: Grid) -> bool:
+        """Whether both have the same cells. Their surfaces may differ."""
+        if not isinstance(other, TensorGrid):
+            return False
+        return Grid.matches(replace(self, surface=None), replace(other, surface=None))
+
     def averaging(self, source: Grid) -> Any:
-        """Average by volume. The outermost cells of `source` count as going on for ever."""
+        """Average by volume. The outermost cells of `source` count as going on for ever.
+
+        If `source` has a surface, its rock is never mixed with the air or the sea.
+        """
         if not isinstance(source, TensorGrid):
             return super().averaging(source)
         x, y, z = (_overlap(mine, theirs) for mine, theirs in zip(self.nodes, source.nodes, strict=True))
-        return scipy.sparse.kron(scipy.sparse.kron(x, y, "csr"), z, "csr")
+        shares = scipy.sparse.kron(scipy.sparse.kron(x, y, "csr"), z, "csr")
+        return (
+            _kept_apart(shares, replace(self, surface=source.surface), source) if source.surface else shares
+        )
+
+
+def _kept_apart(shares: Any, target: TensorGrid, source: TensorGrid) -> Any:
+    """Replace each cell on the wrong side of the surface by the nearest in its column on the right side."""
+    above = np.repeat(target.above_ground.ravel(), np.diff(shares.indptr))
+    column, layer = np.divmod(shares.indices, len(source.dz))
+    first = source.cut_layers[0].ravel()[column]
+    nearest = np.where(above, np.minimum(layer, np.maximum(first - 1, 0)), np.maximum(layer, first))
+    # A stand-in counts only where there is nothing better.
+    shares.data[(layer < first) != above] *= 1e-15
+    shares.indices += nearest - layer
+    shares = scipy.sparse.csr_array((shares.data, shares.indices, shares.indptr), shares.shape)
+    shares.sum_duplicates()
+    return (scipy.sparse.diags_array(1 / shares.sum(axis=1)) @ shares).tocsr()
 
 
 def _overlap(target: Array, source: Array) -> Any:
@@ -112,4 +176,5 @@ class Tensor(GridMaker):
     @classmethod
     def restore(cls, arrays: Mapping[str, Array]) -> TensorGrid:
         x, y, z = arrays["origin"]
-        return TensorGrid(arrays["dx"], arrays["dy"], arrays["dz"], (x, y, z), float(arrays["rotation"]))
+        dx, dy, dz, rotation = (arrays[key] for key in ("dx", "dy", "dz", "rotation"))
+        return TensorGrid(dx, dy, dz, (x, y, z), float(rotation), Surface.restore(arrays))

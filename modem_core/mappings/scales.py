@@ -8,8 +8,9 @@ import numpy as np
 import scipy
 from pydantic import Field, PositiveFloat, model_validator
 
-from modem_core.contracts import AIR_LIMIT, Array, Model, ModelMapping, Parametrisation
+from modem_core.contracts import Array, Model, ModelMapping, Parametrisation
 from modem_core.errors import InputError, SolveError
+from modem_core.grids.terrain import outside_earth
 from modem_core.mappings.blocks import Change, by_property
 from modem_core.maps import Chain, Linear, Linearisation, Pointwise
 
@@ -32,7 +33,7 @@ def holding(held: Array, prior: Array, change: Change) -> Change:
 
 def _scaled(model: Model, change: Change, *names: str) -> dict[str, Change]:
     chosen = {name: values for name, values in model.properties.items() if name.startswith(names)}
-    return {name: holding(model.conductivity < AIR_LIMIT, values, change) for name, values in chosen.items()}
+    return {name: holding(outside_earth(model), values, change) for name, values in chosen.items()}
 
 
 class LogScale(ModelMapping):
@@ -97,7 +98,7 @@ class Bounds(ModelMapping):
         high = -np.log(self.min_resistivity) if self.min_resistivity else np.inf
         squeeze, stretch = _squeezing(low, high)
         air, changes = (
-            model.conductivity < AIR_LIMIT,
+            outside_earth(model),
             _scaled(model, (np.log, Pointwise(np.exp)), "permittivity"),
         )
 

@@ -6,16 +6,19 @@ They are printed before every run, so each threshold is set where results suffer
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
 from modem_core.contracts import AIR_LIMIT, Array, Model, Survey
 from modem_core.grids import TensorGrid
+from modem_core.grids.terrain import Staircase
 from modem_core.numerics.layered import skin_depth
+from modem_core.numerics.surface_fields import Footing
 
 __all__ = ["grid_advice", "length"]
 
-_SEA_WATER = (2.5, 5.0)  # S/m
+_STEEP = 0.03  # a step of this share of a cell's width moves the apparent resistivity beside it by some 3 %
 _SLACK = 0.01  # m; files round the widths of cells and the positions of sites
 
 
@@ -29,9 +32,9 @@ def grid_advice(prior: Model, survey: Survey, *, plane_wave: bool = True) -> lis
     if not isinstance(grid, TensorGrid):
         return []
     sites = _Sites(prior, grid, survey)
-    sentences = [sites.outside()]
+    sentences = [sites.outside(), _stale_cover(prior, grid)]
     if plane_wave:
-        sentences += [sites.in_air(), sites.in_water(), sites.sharing()]
+        sentences += [sites.in_air(), sites.in_water(), sites.moved(), sites.sharing()]
     if sites.grounded.any():
         sentences += [sites.thick_cells(0.5 if plane_wave else 1.0)]
         sentences += [sites.thin_padding(), sites.shallow()] if plane_wave else []
@@ -51,7 +54,17 @@ class _Sites:
         self.shortest, self.longest = np.full(len(self.names), np.inf), periods.max()
         np.minimum.at(self.shortest, survey.receiver, periods)
 
+        self.footing = Footing(grid, self.places) if grid.surface else None
+        if self.footing:
+            self.places = self.footing.seated(self.footing.near)
+        self.stairs = Staircase(prior)
+        self.electrodes = np.zeros(len(self.names), bool)
+        wired = [not getattr(kind, "airborne", False) for kind in survey.data_types]
+        self.electrodes[survey.receiver[np.take(wired, survey.data_type)]] = True
+
         i, j, self.layer = grid.cells(self.places + np.array([0, 0, _SLACK]))
+        if self.footing:
+            self.layer = np.maximum(self.layer, grid.cut_layers[0][i, j] * self.footing.near)
         self.column = i * grid.shape[1] + j
         self.beneath = prior.conductivity[i, j]
         self.conductivity = prior.conductivity[i, j, self.layer]
@@ -68,13 +81,47 @@ class _Sites:
         return _about(self.names[self.beyond], "outside the grid")
 
     def in_air(self) -> str:
-        return _about(self.names[self.aloft], "in the air; z is the depth of the ground, positive down")
+        return _about(
+            self.names[self.aloft & self.electrodes],
+            "in the air; z is the depth of the ground, positive down",
+        )
 
     def in_water(self) -> str:
-        water = (self.beneath >= _SEA_WATER[0]) & (self.beneath <= _SEA_WATER[1])
-        open_sea = np.cumprod(water | (self.beneath < AIR_LIMIT), axis=1)
-        afloat = (open_sea.sum(axis=1) > self.layer) & ~open_sea.all(axis=1) & self.grounded
+        floor = self.grid.cut_layers[0] if self.footing else self.stairs.first_rock
+        afloat = (floor.ravel()[self.column] > self.layer) & self.grounded
         return _about(self.names[afloat], "in the sea, above the sea floor")
+
+    def moved(self) -> str:
+        if not self.footing:
+            return ""
+        distance = np.abs(self.footing.burial) * (self.footing.near & self.electrodes)
+        far = distance > np.maximum(self.footing.thickness, 1)
+        return _about(
+            self.names[far], f"off the surface by up to {length(distance.max())}, and taken to be on it"
+        )
+
+    def beside_steps(self) -> str:
+        """Current cannot follow a staircase as it follows a slope, and the error is like a static shift."""
+        if self.footing:
+            return ""
+        grid, stairs = self.grid, self.stairs
+        own = np.divmod(self.column, grid.shape[1])
+        floor, afloat = grid.nodes[2][stairs.first_rock], stairs.marine[own]
+        # For a site on land the sea is level ground.
+        land = np.where(stairs.marine, grid.nodes[2][stairs.water.argmax(axis=2)], floor)
+        spoilt = np.zeros(len(self.names), bool)
+        for axis, side in product(self.across, (-1, 1)):
+            beside = list(own)
+            beside[axis] = np.clip(own[axis] + side, 0, grid.shape[axis] - 1)
+            steep = np.abs(land[tuple(beside)] - land[own]) > _STEEP * grid.widths[axis][own[axis]]
+            spoilt |= np.where(afloat, floor[tuple(beside)] != floor[own], steep)
+        return _about(
+            self.names[
+                spoilt & self.grounded & self.electrodes & (np.abs(self.layer - stairs.first_rock[own]) <= 1)
+            ],
+            "beside a step in the ground or the sea floor; if that stands for a slope, E there can be far out, "
+            'however fine the cells; give [model] a `surface`, or infer one with surface = "steps"',
+        )
 
     def sharing(self) -> str:
         """Two sites in a column cannot be given different static shifts. Twins at one place do not count."""
@@ -130,6 +177,22 @@ class _Sites:
             f"the grid ends {length(depths[-1])} down, only {decay[-1]:.2f} skin depths at "
             f"{self.longest:.4g} s; the data sense deeper than that"
         )
+
+
+def _stale_cover(model: Model, grid: TensorGrid) -> str:
+    """Someone may have edited the sea's cells, and expect that to count."""
+    if not grid.surface:
+        return ""
+    cover, above = grid.surface.cover(grid.nodes[2]), grid.above_ground
+    differs = above & (np.abs(model.conductivity - cover) > 0.02 * cover + AIR_LIMIT)
+    # A forward grid may have a few such cells along the shore.
+    by_layer = 2 * differs.sum(axis=(0, 1)) > above.sum(axis=(0, 1))
+    if not np.any(by_layer & (cover > AIR_LIMIT)):
+        return ""
+    return (
+        "the cells above the sea floor do not hold the sea that belongs to the surface, and their values are not "
+        "used; to change the sea, give `sea` in [model]"
+    )
 
 
 def _about(names: Sequence[str] | Array, fault: str) -> str:

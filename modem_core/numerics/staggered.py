@@ -17,11 +17,23 @@ import scipy
 
 from modem_core.contracts import AIR_CONDUCTIVITY, Array, Group, Model
 from modem_core.grids import TensorGrid
-from modem_core.maps import Linearisation, Separable
+from modem_core.maps import Linearisation, Map, Separable
 from modem_core.numerics.boxes import Box
+from modem_core.numerics.cut_cells import CutCells, profile_shares
 from modem_core.numerics.mesh import Mesh, linear_weights
+from modem_core.numerics.surface_fields import Columns, Footing, SurfaceFields
 
-__all__ = ["CurlCurl", "EdgeAverage", "Mesh", "Padding", "linear_weights"]
+__all__ = [
+    "Columns",
+    "CurlCurl",
+    "EdgeAverage",
+    "Footing",
+    "Mesh",
+    "Padding",
+    "SurfaceFields",
+    "linear_weights",
+    "profile_shares",
+]
 
 
 @dataclass(frozen=True)
@@ -36,9 +48,8 @@ class Padding:
 
     def mesh(self, grid: TensorGrid) -> Mesh:
         x, y, z = grid.origin
-        return Mesh(
-            grid.dx, grid.dy, np.r_[self.air, grid.dz, self.floor], (x, y, z - float(np.sum(self.air)))
-        )
+        dz, top = np.r_[self.air, grid.dz, self.floor], z - float(np.sum(self.air))
+        return Mesh(grid.dx, grid.dy, dz, (x, y, top), surface=grid.surface)
 
     def layers(self, nz: int) -> Array:
         """The matrix that copies the model's layers into the mesh's; its rows for air are zero."""
@@ -51,6 +62,9 @@ class EdgeAverage:
     The property is averaged by volume over the cells around the edge. `names` are the properties for the x,
     y and z edges (by default the conductivities), and `in_air` is their value in the added air. With a `box`
     of the padded mesh, the map gives only the edges of that.
+
+    Where the grid's surface cuts a cell, an edge takes the cell's value for the part of its dual face that lies
+    in rock, and the air's or the sea's for the rest. So current can follow a slope exactly.
     """
 
     def __init__(
@@ -69,14 +83,20 @@ class EdgeAverage:
         first, stop = max(box.cells[0].start - 1, 0), min(box.cells[0].stop + 1, nx)
         starts = [model.part(name).start for name in names]
         self._parts = [slice(start + first * ny * nz, start + stop * ny * nz) for start in starts]
-        self._averages, self._air = [], []
+        self._averages: list[Map] = []
+        self._air = []
         layers = padding.layers(nz)
+        cut = CutCells(model.grid, slice(first, stop)) if model.grid.surface else None
         for axis in range(3):
             x, y, z = (
                 (np.diag(1 / h) if other == axis else _halves(h))[box.edge_slices(axis)[other]]
                 for other, h in enumerate(box.whole.widths)
             )
-            self._averages.append(Separable(x[:, first:stop], y, z @ layers))
+            average: Map = Separable(x[:, first:stop], y, z @ layers)
+            if cut:
+                cover = cut.cover if names[axis].startswith("conductivity") else np.full(nz, in_air)
+                average = _UnderCover(average, cut.whole, cover, cut.on_edges(axis, box, len(padding.air)))
+            self._averages.append(average)
             self._air.append((x.sum(axis=1), y.sum(axis=1), in_air * z @ (1 - layers.sum(axis=1))))
 
     def linearise(self, x: Array) -> Linearisation:
@@ -97,6 +117,23 @@ class EdgeAverage:
             return total
 
         return Linearisation(value, push, pull)
+
+
+class _UnderCover:
+    """An `average` for the cells that are `whole` rock and for the `cover`, plus what the `cut` cells add."""
+
+    def __init__(self, average: Map, whole: Array, cover: Array, cut: Any) -> None:
+        self._average, self._whole, self._cover, self._cut = average, whole, cover, cut
+
+    def linearise(self, x: Array) -> Linearisation:
+        whole, cut, cells = self._whole.ravel(), self._cut, x.reshape(self._whole.shape)
+        plain = self._average.linearise(np.where(self._whole, cells, self._cover).ravel())
+        push, pull = plain.push, plain.pull
+        return Linearisation(
+            plain.value + cut @ (cells - self._cover).ravel(),
+            lambda v: push(v * whole) + cut @ v,
+            lambda w: pull(w) * whole + cut.T @ w,
+        )
 
 
 def _halves(widths: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from modem_core.contracts import Array
+from modem_core.grids.surface import halved
 from modem_core.plots import style
 from modem_core.plots.style import label_outer, north_up
 from modem_core.plots.view import View, midpoints
@@ -57,6 +58,14 @@ def draw_section(axes: Any, view: View, cells: Array, cut: Cut, colours: Mapping
     image = axes.pcolormesh(
         view.walls[along] / size, view.walls[2] / depth_size, cells.take(index, held).T, **colours
     )
+    if view.ground is not None:
+        places, ground = halved(view.walls[along]) / size, view.ground.take(2 * index + 1, held)
+        covers = [(view.walls[2][0], np.nan), *([(view.sea[0], cells[view.sea[1]])] if view.sea else [])]
+        for top, value in covers:
+            colour = image.to_rgba(np.ma.masked_invalid([value]))[0]
+            limits = top / depth_size, ground / depth_size
+            axes.fill_between(places, *limits, ground > top, interpolate=True, color=colour, linewidth=0)
+        axes.plot(places, ground / depth_size, color="black", linewidth=0.4)
     low, high = view.walls[held][index : index + 2]
     near = view.sites[
         (np.abs(view.sites[:, held] - (low + high) / 2) <= 1.5 * (high - low)) | view.is_section

@@ -98,6 +98,25 @@ class View:
             < AIR_LIMIT
         )
 
+    @property
+    def ground(self) -> Array | None:
+        """Oriented: the depth of the surface that cuts the cells, at their walls and middles."""
+        grid = self.model.grid
+        return grid.ground.T if isinstance(grid, TensorGrid) and grid.surface else None
+
+    @cached_property
+    def sea(self) -> tuple[float, tuple[int, ...]] | None:
+        """The level of that surface's sea, and an oriented cell whose colour stands for it."""
+        grid = self.model.grid
+        if not (isinstance(grid, TensorGrid) and grid.surface):
+            return None
+        cells = np.argwhere(self.oriented(grid.above_ground) & ~self.air)
+        return (
+            (grid.surface.sea_level, tuple(cells[len(cells) // 2].tolist()))
+            if len(cells) and len(grid.surface.sea)
+            else None
+        )
+
     def places(self, receivers: Sequence[Receiver]) -> Array:
         """Rows of coordinates along the three axes; none if the grid has no coordinates."""
         names = (self.axes[0].name, self.axes[1].name, "z")

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from modem_core.contracts import AIR_LIMIT, Array, Model, Objective
+from modem_core.contracts import Array, Model, Objective
 from modem_core.errors import InputError
 from modem_core.grids.coordinates import cell_centres
+from modem_core.grids.terrain import outside_earth
 from modem_core.posterior.gaussian import Gaussian
 from modem_core.posterior.settings import Region
 
@@ -41,7 +42,7 @@ class Bounds:
 
 def region_weights(model: Model, region: Region) -> Array:
     """Each cell's share of the region's volume."""
-    grid, inside = model.grid, model.conductivity > AIR_LIMIT
+    grid, inside = model.grid, ~outside_earth(model)
     axes = cell_centres(grid)
     for name, ends in region.model_dump(exclude={"name"}, exclude_none=True).items():
         if name not in axes:

@@ -135,6 +135,8 @@ def _model(scene: Scene, view: View) -> dict[str, Any]:
             for axis, size in enumerate(sizes)
         ],
         "layers": [view.describe_layer(layer) for layer in range(len(view.walls[2]) - 1)],
+        "ground": None if view.ground is None else (view.ground.round(1) / sizes[2]).round(6).tolist(),
+        "sea": view.sea and {"level": view.sea[0] / sizes[2], "cell": view.sea[1]},
         "start": view.most_varied,
         "fields": list(_fields(scene, view)),
         "palette": (style.palette() * 255).round().astype(int).tolist(),

@@ -14,6 +14,8 @@ from modem_core import contracts
 from modem_core.contracts import DataFormat, Grid, Method, Model, ModelFormat, ModelMapping, Survey
 from modem_core.engine.dataset import Dataset
 from modem_core.errors import InputError
+from modem_core.formats.surface_file import read_surface
+from modem_core.grids.terrain import rectangular, surface_of, with_surface, without_surface
 from modem_core.posterior.settings import UncertaintyTable
 from modem_core.registry import Registry, installed
 from modem_core.runs.editing import edits_of
@@ -57,12 +59,16 @@ def load(path: str | PathLike[str] | None = None, *, registry: Registry | None =
 
     grid = _grid(file, settings.grid, ("grid",), None)
     prior, model_format = _model(file, model_table, "prior", method, grid)
+    with file.blaming(("model", "surface" if model_table.surface else "sea")):
+        prior = _with_ground(prior, model_table)
     pairs = [_dataset(file, place, table, each, settings.solver, prior) for place, table, each in surveys]
     datasets = [dataset for dataset, _ in pairs]
     start = None if model_table.start is None else _model(file, model_table, "start", method, grid)[0]
     methods = [dataset.method for dataset in datasets]
     with file.blaming(("model", "prior")):
         refuse_misspelt(prior, methods)
+    if start and (model_table.surface or model_table.sea):
+        start = without_surface(start)
     with file.blaming(("mapping",)):
         for mapping in mappings:
             prior = mapping.complete(prior, [dataset.survey for dataset in datasets])
@@ -167,6 +173,19 @@ def _model(
             if not np.all(np.isfinite(values)) or (conducts and np.any(values <= 0)):
                 raise InputError(f"the {key} model's {name} must be finite{' and positive' * conducts}")
     return model, writer
+
+
+def _with_ground(prior: Model, table: ModelTable) -> Model:
+    choice = table.surface or (surface_of(prior) if table.sea else None)
+    if choice is None or choice == "none":
+        if table.sea:
+            raise InputError(
+                "`sea` needs a model with a `surface`; without one, the sea is cells of the prior"
+            )
+        return without_surface(prior) if choice else prior
+    if isinstance(choice, Path):
+        return with_surface(prior, read_surface(choice, rectangular(prior)), table.sea)
+    return with_surface(prior, None if isinstance(choice, str) else choice, table.sea)
 
 
 def _dataset(

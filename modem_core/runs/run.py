@@ -29,6 +29,7 @@ from modem_core.engine.dataset import Dataset
 from modem_core.engine.simulation import Simulation
 from modem_core.engine.whitened import Whitened
 from modem_core.errors import InputError
+from modem_core.grids.terrain import on_same_ground
 from modem_core.maps import Chain, Linearisation, Map
 from modem_core.posterior.settings import UncertaintyTable
 from modem_core.runs.misfit import Misfit
@@ -96,6 +97,7 @@ class Run:
         if not prior.grid.matches(model.grid):
             mine, theirs = ("×".join(map(str, each.grid.shape)) for each in (model, prior))
             raise InputError(f"the model's grid ({mine} cells) is not that of the prior ({theirs} cells)")
+        model = on_same_ground(model, prior)
         for mapping in self.mappings:
             model = mapping.complete(model, self.surveys)
         if set(model.properties) != set(prior.properties):

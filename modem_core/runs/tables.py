@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, PositiveFloat, TypeAdapter, ValidationInfo
 
 from modem_core.contracts import InputPath, Model, Options, Survey
+from modem_core.grids import Surface
 
 
-def _file_or(kind: type, *, or_number: bool = False) -> PlainValidator:
+def _file_or(kind: type, *, or_number: bool = False, words: tuple[str, ...] = ()) -> PlainValidator:
     """Accept the path of a file, or from Python the value that such a file holds."""
 
     def check(value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, kind):
+        if isinstance(value, kind) or (isinstance(value, str) and value in words):
             return value
         if isinstance(value, str | Path):
             return TypeAdapter(InputPath).validate_python(value, context=info.context)
@@ -32,6 +33,16 @@ class ModelTable(Options):
     )
     start: Annotated[Path | Model | None, _file_or(Model)] = Field(
         None, description="model file to start from and to predict data for; by default the prior"
+    )
+    surface: Annotated[
+        Path | Literal["steps", "none"] | Surface | None, _file_or(Surface, words=("steps", "none"))
+    ] = Field(
+        None,
+        description="the ground or sea floor that cuts the cells: a table of x, y and z; 'steps' to infer it from "
+        "the prior's air and sea; or 'none'; by default that in the prior's file",
+    )
+    sea: PositiveFloat | None = Field(
+        None, description="resistivity in Ωm of the sea above a surface; by default that of the prior's sea"
     )
     format: Any = Field(None, description="model format: a name or a table; by default the method's")
 

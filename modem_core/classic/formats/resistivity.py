@@ -13,6 +13,7 @@ from pydantic import Field
 from modem_core.contracts import Array, Model, ModelFormat
 from modem_core.errors import InputError
 from modem_core.formats.text import Decimal, TextFile, shown
+from modem_core.grids import Surface, TensorGrid
 
 __all__ = ["Digits", "ResistivityFormat", "extras_line", "read_scale", "read_widths", "with_extras"]
 
@@ -20,6 +21,7 @@ Digits = Annotated[int, Field(ge=4, le=17, description="significant digits of th
 
 # mtpy writes LOG for log10.
 _SCALES = {"LOGE": "LOGE", "LN": "LOGE", "LOG10": "LOG10", "LOG": "LOG10", "LINEAR": "LINEAR"}
+_SURFACE = "# the surface that cuts the cells: "
 _EXTRAS = "# further properties and notes: "
 
 
@@ -90,21 +92,33 @@ class ResistivityFormat(ModelFormat):
 
 
 def extras_line(model: Model, written: Collection[str]) -> str:
-    """A closing comment, which ModEM and mtpy pass over, for whatever their layout has no place for."""
+    """Closing comments, which ModEM and mtpy pass over, for whatever their layout has no place for."""
     properties = {name: values.tolist() for name, values in model.properties.items() if name not in written}
     notes = {key: note for key, note in model.notes.items() if key not in written}
-    return f"{_EXTRAS}{json.dumps([properties, notes])}\n" if properties or notes else ""
+    line = f"{_EXTRAS}{json.dumps([properties, notes])}\n" if properties or notes else ""
+    if isinstance(model.grid, TensorGrid) and model.grid.surface:
+        arrays = {name: values.tolist() for name, values in model.grid.surface.arrays().items()}
+        return f"{_SURFACE}{json.dumps(arrays)}\n{line}"
+    return line
 
 
 def with_extras(model: Model, text: TextFile) -> Model:
     """Undo `extras_line`."""
     for number in range(len(text.lines), max(len(text.lines) - 5, 0), -1):
         line = text.lines[number - 1]
-        if line.startswith(_EXTRAS):
+        if line.startswith(_SURFACE):
+            try:
+                assert isinstance(model.grid, TensorGrid)
+                arrays = json.loads(line.removeprefix(_SURFACE))
+                surface = Surface(*(arrays[f"surface_{name}"] for name in ("x", "y", "z", "sea")))
+                model = replace(model, grid=replace(model.grid, surface=surface))
+            except (ValueError, TypeError, KeyError, OverflowError, RecursionError, InputError) as error:
+                raise text.fault("this line, which holds the surface, is damaged", number) from error
+        elif line.startswith(_EXTRAS):
             try:
                 properties, notes = json.loads(line.removeprefix(_EXTRAS))
                 notes = {key: str(note) for key, note in notes.items()}
-                return replace(model.with_properties(**properties), notes={**model.notes, **notes})
+                model = replace(model.with_properties(**properties), notes={**model.notes, **notes})
             except (ValueError, TypeError, AttributeError, RecursionError) as error:
                 raise text.fault("this line of further properties is damaged", number) from error
     return model

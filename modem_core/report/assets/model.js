@@ -145,7 +145,24 @@ class ModelView {
         pen.fillRect(xs[i], ys[j], xs[i + 1] - xs[i], ys[j + 1] - ys[j]);
       }
     }
+    if (this.ground && up === 2) this.cover(pen, across, (place) => 2 * x(place), (depth) => 2 * y(depth));
     return canvas.toDataURL();
+  }
+
+  // Air and sea, down to the surface that cuts the cells. That is known at their walls and their middles.
+  cover(pen, across, x, y) {
+    const held = 2 * this.at[1 - across] + 1;
+    const depths = across ? this.ground[held] : this.ground.map((row) => row[held]);
+    const places = this.axes[across].walls.flatMap((wall, cell) => (cell ? [this.centre(across, cell - 1), wall] : wall));
+    const top = this.axes[2].walls[0];
+    const outline = new Path2D(`M${x(places[0])} ${y(top)}`);
+    places.forEach((place, index) => outline.lineTo(x(place), y(depths[index])));
+    outline.lineTo(x(places.at(-1)), y(top));
+    pen.clip(outline);
+    for (const [depth, value] of [[top, NaN], ...(this.sea ? [[this.sea.level, this.value(this.sea.cell)]] : [])]) {
+      pen.fillStyle = this.colour(value);
+      pen.fillRect(0, Math.max(y(depth), 0), pen.canvas.width, pen.canvas.height);
+    }
   }
 
   // A section shows the sites within a cell of it.

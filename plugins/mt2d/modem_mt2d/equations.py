@@ -23,17 +23,22 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from modem_core.contracts import AIR_CONDUCTIVITY, Array, Coupling, Model
+from modem_core.contracts import Array, Coupling, Model
 from modem_core.maps import Chain, Linear, Map, Pointwise, Select
 from modem_core.numerics import MU_0
+from modem_core.numerics.staggered import profile_shares
 from modem_mt2d.section import Section
 
 
 class _Term(NamedTuple):
-    """For each node, a sum over cells of a share times a power of the conductivity along one axis."""
+    """For each node, a sum over parts of cells of a share times a power of the conductivity along one axis."""
 
     shares: Any
     cells: Array
+    """For each part, its cell of the model; likewise `rock` and `cover`."""
+    rock: Array
+    """The share of it that has that cell's conductivity. The rest has that of the `cover`."""
+    cover: Array
     axis: int = 0
     power: int = 0
 
@@ -64,23 +69,36 @@ class Lattice:
     @property
     def breadths(self) -> Array:
         """The width around each column of nodes."""
-        return _halves(self.section.dy).sum(axis=1)
+        return np.convolve(self.section.dy, [0.5, 0.5])
 
     def terms(self) -> list[_Term]:
         """At each node: the conductance downwards, that eastwards, the mass, and ∫ a c dy along the floor."""
-        dy, dz, (columns, depth) = self.section.dy, self.section.dz, self.shape
+        section, (columns, depth) = self.section, self.shape
+        # The parts are the quarters of the cells, each of which touches one node.
+        dy, dz = np.repeat(section.dy, 2), np.repeat(section.dz, 2)
+        across, down = _quarters(columns, 1, dy / 2), _quarters(depth, 1, dz / 2)
+        narrow, thin = _quarters(columns, 0, self.joined / dy / 2), _quarters(depth, 0, 1 / dz / 2)
+        lowest = scipy.sparse.coo_array(([1.0], ([0], [len(dz) - 1])))
         kron = partial(scipy.sparse.kron, format="csr")
-        thin = scipy.sparse.diags_array(1 / dz, shape=(depth, depth - 1))
-        narrow = scipy.sparse.diags_array(self.joined / dy, shape=(columns, columns - 1))
-        lowest = scipy.sparse.coo_array(([1.0], ([0], [depth - 2])))
-        down, east = kron(_halves(dy), thin), kron(narrow, _halves(dz))
-        area, floor = kron(_halves(dy), _halves(dz)), kron(_halves(dy), lowest)
+        downwards, eastwards = kron(across, thin), kron(narrow, down)
+        area, floor = kron(across, down), kron(across, lowest)
 
-        term = partial(_Term, cells=self.section.cells.ravel())
+        # In TM the current between two nodes crosses their link, through its rock and its cover in parallel.
+        shares: Any = profile_shares(section.mesh) if section.surface else (1, 1, 1)
+        cells = section.cells.repeat(2, axis=0).repeat(2, axis=1)
+        cover = np.broadcast_to(section.cover.repeat(2), cells.shape).ravel()
+        of_area, of_side, of_level = ((share * (cells >= 0)).ravel() for share in shares)
+        term = partial(_Term, cells=cells.ravel(), rock=of_area, cover=cover)
         if self.mode == "TE":
-            return [term(down), term(east), term(area, power=1), term(floor, power=1)]
+            return [term(downwards), term(eastwards), term(area, power=1), term(floor, power=1)]
         rho_y, rho_z = partial(term, axis=1, power=-1), partial(term, axis=2, power=-1)
-        return [rho_y(down), rho_z(east), term(area), rho_y(floor)]
+        return [rho_y(downwards, rock=of_side), rho_z(eastwards, rock=of_level), term(area), rho_y(floor)]
+
+
+def _quarters(walls: int, touching: int, values: Array) -> Any:
+    """Gives a value for each half of a cell to the wall that it is `touching`, or else to its cell's first wall."""
+    halves = np.arange(len(values))
+    return scipy.sparse.csr_array((values, ((halves + touching) // 2, halves)), (walls, len(values)))
 
 
 class Equations:
@@ -156,25 +174,22 @@ class Equations:
 
 def _summed(model: Model, terms: Sequence[_Term], then: Any = None) -> Map:
     """The terms, end to end, as one function of the model; `then` is a matrix to multiply them by."""
-    blocks, offsets, indices = [], [], []
-    for shares, cells, axis, power in terms:
-        varying = (cells >= 0) & (power != 0) & (shares.sum(axis=0) > 0)
+    blocks, offsets, parts = [], [], []
+    for shares, cells, rock, cover, axis, power in terms:
+        varying = (rock > 0) & (power != 0) & (shares.sum(axis=0) > 0)
         blocks.append(shares[:, varying])
-        offsets.append(shares @ ~varying * AIR_CONDUCTIVITY**power)
-        # Indices from the model's size on stand for resistivities.
-        first = model.part(model.conductivity_along(axis)).start + (power < 0) * model.size
-        indices.append(first + cells[varying])
+        offsets.append(shares @ (~varying * cover**power))
+        index = model.part(model.conductivity_along(axis)).start + cells
+        parts.append(np.c_[index, np.full(len(cells), power), rock, (1 - rock) * cover][varying])
 
-    used, place = np.unique(np.concatenate(indices), return_inverse=True)
+    # The parts of a cell that is not cut share one value.
+    table = np.concatenate(parts)
+    keys = np.where(table[:, 2] < 1, -1 - np.arange(len(table)), 2 * table[:, 0] + (table[:, 1] < 0))
+    _, used, place = np.unique(keys, return_index=True, return_inverse=True)
     weights = scipy.sparse.block_diag(blocks, "csr") @ scipy.sparse.eye_array(len(used), format="csr")[place]
     offset = np.concatenate(offsets)
     if then is not None:
         weights, offset = then @ weights, then @ offset
-    powers = np.where(used < model.size, 1.0, -1.0)
-    raised = Pointwise(lambda sigma: sigma**powers)
-    return Chain(Select(used % model.size), raised, Linear(weights, offset))
-
-
-def _halves(widths: Array) -> Any:
-    """Gives each wall half of the cell on either side."""
-    return scipy.sparse.diags_array([widths / 2] * 2, offsets=[0, -1], shape=(len(widths) + 1, len(widths)))
+    indices, powers, rock, rest = np.ascontiguousarray(table[used].T)
+    raised = Pointwise(lambda sigma: (sigma * rock + rest) ** powers)
+    return Chain(Select(indices.astype(int)), raised, Linear(weights, offset))

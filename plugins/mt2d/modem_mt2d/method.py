@@ -7,7 +7,9 @@ from typing import Literal
 from pydantic import Field
 
 from modem_core.contracts import Method, Model, Site, Survey, System
+from modem_core.grids import without_surface
 from modem_core.numerics.advice import grid_advice
+from modem_mt.sensors import Sensors
 from modem_mt2d.equations import Equations
 from modem_mt2d.section import Section, air, modem_air, padded, profile_grid
 from modem_mt2d.sites import Sites
@@ -29,16 +31,23 @@ class Mt2d(Method):
         "accurate",
         description="'modem' takes ModEM's air, boundaries and interpolation, to reproduce its numbers",
     )
+    sensors: list[Sensors] = Field(
+        [], description="tables that tilt the sensors of some sites, or give their dipoles a length or a path"
+    )
 
     def discretise(self, prior: Model, survey: Survey) -> list[System]:
+        prior = self._as_seen(prior)
         grid, like_modem = profile_grid(prior), self.conventions == "modem"
         earth = Section.of(grid) if like_modem else padded(prior, survey)
-        sections = {"TE": earth.under_air(modem_air(grid) if like_modem else air(earth)), "TM": earth}
+        sections = {
+            "TE": earth.under_air(modem_air(grid) if like_modem else air(earth)),
+            "TM": earth.finer_at_bends(),
+        }
         needed = {mode for kind in survey.data_types for mode in getattr(kind, "modes", _MODES)}
         sections = {mode: section for mode, section in sections.items() if mode in needed}
 
         equations = Equations(prior, sections, like_modem=like_modem)
-        sites = Sites(equations, prior, survey, like_modem=like_modem)
+        sites = Sites(equations, prior, survey, self.sensors, like_modem=like_modem)
         return [
             System(
                 label=f"period {transmitter.period:g} s",
@@ -55,4 +64,8 @@ class Mt2d(Method):
 
     def advise(self, prior: Model, survey: Survey) -> list[str]:
         profile_grid(prior)
-        return grid_advice(prior, survey)
+        return grid_advice(self._as_seen(prior), survey)
+
+    def _as_seen(self, model: Model) -> Model:
+        """ModEM knows only whole cells."""
+        return without_surface(model) if self.conventions == "modem" else model

@@ -64,7 +64,9 @@ class Mt2dModel(ResistivityFormat):
         if len(placing) != len(_USUAL):
             raise text.fault("the note 'placing' must hold a width, the origin and a rotation")
         width, x, y, z, rotation = placing
-        return Model(TensorGrid(np.array([width]), dy, dz, (x, y, z), rotation), model.properties, notes)
+        # A surface is given in the placed grid's frame.
+        placed = replace(model, grid=TensorGrid(np.array([width]), dy, dz, (x, y, z), rotation))
+        return replace(with_extras(placed, text), notes=notes)
 
     def write(self, path: Path, model: Model) -> None:
         grid, scale = profile_grid(model), self._scale(model)

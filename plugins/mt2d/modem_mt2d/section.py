@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from modem_core.contracts import AIR_LIMIT, Array, Model, Survey
+from modem_core.contracts import AIR_CONDUCTIVITY, AIR_LIMIT, Array, Model, Survey
 from modem_core.errors import InputError
-from modem_core.grids import TensorGrid
+from modem_core.grids import Surface, TensorGrid
 from modem_core.numerics.layered import skin_depth
+from modem_core.numerics.staggered import Mesh
+
+_BEND = np.radians(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +23,38 @@ class Section:
     y: Array
     z: Array
     cells: Array
+    surface: Surface | None = None
 
     @classmethod
     def of(cls, grid: TensorGrid) -> Section:
         _, y, z = grid.nodes
-        return cls(y, z, np.arange(len(grid.dy) * len(grid.dz)).reshape(grid.shape[1:]))
+        cells, surface = np.arange(len(grid.dy) * len(grid.dz)).reshape(grid.shape[1:]), grid.surface
+        if surface:  # It goes on level beyond the grid, as the outermost cells do.
+            knots = np.unique(np.clip(surface.y, y[0], y[-1]))
+            surface = replace(surface, x=np.zeros(1), y=knots, z=surface.depth(grid.centres[0], knots))
+        return cls(y, z, cells, surface)
+
+    def finer_at_bends(self) -> Section:
+        """Split the columns at which the slope changes, and their neighbours. TM's E is singular at a corner."""
+        if not self.surface:
+            return self
+        slopes = np.diff(self.mesh.ground[1]) / np.repeat(self.dy / 2, 2)
+        around = np.lib.stride_tricks.sliding_window_view(np.pad(np.arctan(slopes), 3, "edge"), 8)[::2]
+        parts = np.where(np.ptp(around, axis=1) > _BEND, 3, 1)
+        y = np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], self.y)
+        # Narrower columns may find rock in a cell that holds air or sea.
+        layers = np.maximum(np.arange(len(self.dz)), self.mesh.cut_layers[0].T)
+        return replace(self, y=y, cells=np.take_along_axis(self.cells, layers, 1).repeat(parts, axis=0))
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """The same cells, 1 m long."""
+        return Mesh(np.ones(1), self.dy, self.dz, (-0.5, self.y[0], self.z[0]), surface=self.surface)
+
+    @cached_property
+    def cover(self) -> Array:
+        """In each layer, the conductivity of what is not the model's: the air, and a surface's sea."""
+        return self.surface.cover(self.z) if self.surface else np.full(len(self.dz), AIR_CONDUCTIVITY)
 
     @property
     def dy(self) -> Array:
@@ -36,14 +67,14 @@ class Section:
     def under_air(self, layers: Array) -> Section:
         """Add layers of air, given from the ground up."""
         z = np.r_[self.z[0] - np.cumsum(layers)[::-1], self.z]
-        return Section(self.y, z, np.pad(self.cells, ((0, 0), (len(layers), 0)), constant_values=-1))
+        return replace(self, z=z, cells=np.pad(self.cells, ((0, 0), (len(layers), 0)), constant_values=-1))
 
     def widened(self, west: float, east: float) -> Section:
         """Continue the outermost columns, in cells that double in width, at least to `west` and to `east`."""
         left = doubling(2 * self.dy[0], self.y[0] - west)
         right = doubling(2 * self.dy[-1], east - self.y[-1])
         y = np.r_[self.y[0] - np.cumsum(left)[::-1], self.y, self.y[-1] + np.cumsum(right)]
-        return Section(y, self.z, np.pad(self.cells, ((len(left), len(right)), (0, 0)), mode="edge"))
+        return replace(self, y=y, cells=np.pad(self.cells, ((len(left), len(right)), (0, 0)), mode="edge"))
 
 
 def profile_grid(model: Model) -> TensorGrid:

@@ -10,10 +10,11 @@ from pydantic import Field, PositiveFloat
 
 from modem_core.contracts import Coupling, Group, Method, Model, Site, Survey, System
 from modem_core.errors import InputError
-from modem_core.grids import TensorGrid
+from modem_core.grids import TensorGrid, without_surface
 from modem_core.numerics import MU_0
 from modem_core.numerics.advice import grid_advice
 from modem_core.numerics.staggered import CurlCurl, EdgeAverage, Padding
+from modem_mt.sensors import Sensors
 from modem_mt3d import padding, walls
 from modem_mt3d.sites import Sites
 
@@ -34,11 +35,15 @@ class Mt3d(Method):
         None,
         description="thicknesses of the air layers from the top down, in m; by default by the conventions",
     )
+    sensors: list[Sensors] = Field(
+        [], description="tables that tilt the sensors of some sites, or give their dipoles a length or a path"
+    )
 
     def discretise(self, prior: Model, survey: Survey) -> list[System]:
         return self.discretise_part(prior, survey, None)
 
     def discretise_part(self, prior: Model, survey: Survey, group: Group | None) -> list[System]:
+        prior = self._as_seen(prior)
         grid, like_modem = _grid(prior), self.conventions == "modem"
         longest = max(transmitter.period for transmitter in survey.transmitters)
         layers = Padding(
@@ -46,7 +51,7 @@ class Mt3d(Method):
             floor=() if like_modem else padding.floor(prior, grid, longest),
         )
         mesh = layers.mesh(grid)
-        sites = Sites(mesh, len(layers.air), prior, survey, across=like_modem)
+        sites = Sites(mesh, len(layers.air), prior, survey, self.sensors, across=like_modem)
         structure = CurlCurl(mesh, walls.wall_rows(mesh, columns_only=like_modem), group)
         slab = structure.slab
         conductance, sampling = EdgeAverage(prior, layers, box=slab), slab.columns(sites.sampling)
@@ -75,7 +80,7 @@ class Mt3d(Method):
         return systems
 
     def advise(self, prior: Model, survey: Survey) -> list[str]:
-        grid, sentences = _grid(prior), grid_advice(prior, survey)
+        grid, sentences = _grid(prior), grid_advice(self._as_seen(prior), survey)
         periods = sorted(transmitter.period for transmitter in survey.transmitters)
         shallow = [period for period in periods if np.sum(grid.dz / padding.skin_depths(prior, period)) < 2]
         if self.conventions == "modem" and shallow:
@@ -84,6 +89,10 @@ class Mt3d(Method):
                 "and ModEM's conventions put a perfect conductor there"
             )
         return sentences
+
+    def _as_seen(self, model: Model) -> Model:
+        """ModEM knows only whole cells."""
+        return without_surface(model) if self.conventions == "modem" else model
 
 
 def _grid(model: Model) -> TensorGrid:

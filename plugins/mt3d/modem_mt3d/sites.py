@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 import scipy
 
 from modem_core.contracts import Array, Model, Reading, Survey
+from modem_core.grids import TensorGrid
 from modem_core.numerics import MU_0
-from modem_core.numerics.staggered import Mesh
+from modem_core.numerics.staggered import Mesh, SurfaceFields
+from modem_mt.sensors import Sensors, Stations
 from modem_mt3d.fields import Fields, Pair
 
 _OWN = ("ex", "ey", "bx", "by", "bz")
-_REMOTE = ("reference_bx", "reference_by")
+_DIPOLES = ("first_dipole", "second_dipole")
 
 
 class Sites:
@@ -23,35 +26,53 @@ class Sites:
 
     Horizontal B has a kink where σ jumps, so it is not interpolated across the ground or the sea floor. It is
     carried down from the middle of the cell above by Ampère's law. `across` interpolates, as ModEM does.
+    If the mesh has a surface, all fields are taken from one side of that.
     """
 
-    def __init__(self, mesh: Mesh, n_air: int, model: Model, survey: Survey, *, across: bool) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        n_air: int,
+        model: Model,
+        survey: Survey,
+        sensors: Sequence[Sensors],
+        *,
+        across: bool,
+    ) -> None:
         self._survey, self._mesh, self._n_air, self._model = survey, mesh, n_air, model
-        sites = survey.receivers
         self._remote = any(kind.needs_reference for kind in survey.data_types)
-        # Base stations follow the sites, in the same order.
-        stations = [*sites, *(getattr(site, "reference", None) or site for site in sites if self._remote)]
-        self._points = points = np.array([(each.x, each.y, each.z) for each in stations])
-        self._check()
-        self._azimuths = {
-            field: np.radians([getattr(each, f"{kind}_azimuths", (0.0, 90.0)) for each in stations])
-            for field, kind in (("e", "electric"), ("b", "magnetic"))
-        }
+        assert isinstance(model.grid, TensorGrid)
+        stations = Stations(model.grid, survey, sensors, bases=self._remote)
+        self._points = points = stations.points
+        self._check(stations.has_electrodes)
+        self._azimuths = {"e": stations.azimuths("electric"), "b": stations.azimuths("magnetic")}
+        self._coils, dipoles = stations.coils(), stations.dipoles()
 
-        rows = [mesh.electric(0, points), mesh.electric(1, points)]
         self._sheets: list[tuple[Array, Array]] = []
         """Conducting stretches of the way down: for each station the cell of the model, and the length in m."""
-        if across:
-            rows += [mesh.curl(axis, points) for axis in range(3)]
+        if mesh.surface:
+            fields = SurfaceFields(mesh, points)
+            rows = [fields.electric(0), fields.electric(1), *map(fields.curl, range(3))]
         else:
-            rows += [*self._carry_down(), mesh.curl(2, points)]
+            curls = [mesh.curl(axis, points) for axis in (0, 1)] if across else self._carry_down()
+            rows = [mesh.electric(0, points), mesh.electric(1, points), *curls, mesh.curl(2, points)]
+        self._laid_out = dipoles is not None
+        rows += [self._dipole(*each) for each in dipoles or ()]
         self.sampling = scipy.sparse.vstack(rows, format="csr")
-        """Ex, Ey and the three components of curl E, each at all stations."""
+        """Ex, Ey and the three components of curl E, each at all stations; then any dipoles that were laid out."""
 
-    def _check(self) -> None:
+    def _dipole(self, sites: Array, points: Array, vectors: Array) -> Any:
+        mesh, total = self._mesh, 0
+        electric = (
+            SurfaceFields(mesh, points).electric if mesh.surface else partial(mesh.electric, points=points)
+        )
+        for axis in range(3):
+            entries = vectors[:, axis], (sites, np.arange(len(sites)))
+            total = total + scipy.sparse.csr_array(entries, (len(self._points), len(sites))) @ electric(axis)
+        return total
+
+    def _check(self, has_electrodes: Array) -> None:
         survey, (x, y, z) = self._survey, self._mesh.nodes
-        grounded = [not getattr(kind, "airborne", False) for kind in survey.data_types]
-        has_electrodes = np.bincount(survey.receiver, np.take(grounded, survey.data_type)) > 0
         top, depth = z[self._n_air], z[self._n_air + self._model.grid.shape[2]]
         for index, (north, east, down) in enumerate(self._points):
             site, is_base = index % len(survey.receivers), index >= len(survey.receivers)
@@ -98,8 +119,9 @@ class Sites:
         samples: dict[str, tuple[Array | int, Array]] = {}
         properties = {}
         for prefix, at in stations.items():
-            for row, name in enumerate(_OWN):
-                if not prefix or prefix + name in _REMOTE or (self._sheets and name in ("ex", "ey")):
+            of_base = {"bx", "by", *("ex", "ey") * bool(self._sheets), *["bz"] * (self._coils is not None)}
+            for row, name in enumerate(_OWN + _DIPOLES * self._laid_out):
+                if not prefix or name in of_base:
                     samples |= {f"{prefix}{name}{source}": (source, row * count + at) for source in (0, 1)}
             for sheet, (cells, _) in enumerate(self._sheets):
                 for name in {model.conductivity_along(0): 0, model.conductivity_along(1): 0}:
@@ -117,23 +139,28 @@ class Sites:
     def _fields(
         self, omega: float, stations: dict[str, Array], distorted: Array, values: dict[str, Any]
     ) -> Fields:
-        ex, ey = self._along_sensors("e", stations[""], _pair(values, "ex"), _pair(values, "ey"))
+        if self._laid_out:
+            ex, ey = (_pair(values, name) for name in _DIPOLES)
+        else:
+            ex, ey = self._along_sensors("e", stations[""], _pair(values, "ex"), _pair(values, "ey"))
         if distorted.any():
             a, b, c, d = (np.where(distorted, values[f"distortion{at}"], at in (0, 3)) for at in range(4))
             ex, ey = _mix(a, ex, b, ey), _mix(c, ex, d, ey)
-        local, *remote = (self._horizontal_b(omega, prefix, at, values) for prefix, at in stations.items())
-        return Fields(omega, ex, ey, *local, _pair(values, "bz", 1j / omega), *(remote or [local])[0])
+        local, *remote = (self._b(omega, prefix, at, values) for prefix, at in stations.items())
+        return Fields(omega, ex, ey, local[0], local[1], local[2], *(remote or [local])[0][:2])
 
-    def _horizontal_b(
-        self, omega: float, prefix: str, at: Array, values: dict[str, Any]
-    ) -> tuple[Pair, Pair]:
+    def _b(self, omega: float, prefix: str, at: Array, values: dict[str, Any]) -> list[Pair]:
+        """Along the coils. A level base station has no third."""
         bx, by = _pair(values, f"{prefix}bx", 1j / omega), _pair(values, f"{prefix}by", 1j / omega)
         for sheet, (_, length) in enumerate(self._sheets):
             # ∂Bx/∂z = … + μ₀σ Ey and ∂By/∂z = … − μ₀σ Ex
             sx, sy = (values[f"{prefix}{self._model.conductivity_along(axis)}{sheet}"] for axis in (0, 1))
             bx = _mix(1, bx, MU_0 * length[at] * sy, _pair(values, f"{prefix}ey"))
             by = _mix(1, by, -MU_0 * length[at] * sx, _pair(values, f"{prefix}ex"))
-        return self._along_sensors("b", at, bx, by)
+        bz = [_pair(values, f"{prefix}bz", 1j / omega)] if f"{prefix}bz0" in values else []
+        if self._coils is None:
+            return [*self._along_sensors("b", at, bx, by), *bz]
+        return [_mix(1, _mix(x, bx, y, by), z, bz[0]) for x, y, z in self._coils[at].transpose(1, 2, 0)]
 
     def _along_sensors(self, field: str, at: Array, x: Pair, y: Pair) -> tuple[Pair, Pair]:
         first, second = self._azimuths[field][at].T
