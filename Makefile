@@ -7,7 +7,7 @@ PROJECTS := pyproject.toml $(PLUGINS:%=%/pyproject.toml)
 # pip compiles no bytecode for an editable install, and without it every command starts twice as slowly.
 COMPILE := $(BIN)/python -m compileall -q modem_core $(wildcard plugins/*/modem_*)
 
-.PHONY: setup demo test lint reference
+.PHONY: setup demo test lowest lint reference
 
 setup: .venv/user-installed
 
@@ -37,6 +37,23 @@ lint: .venv/developer-installed
 
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The tests that lean most on each library, on the lowest versions that the projects declare.
+LOWEST := .venv/lowest
+CORE_TESTS := tests/multigrid tests/parallel/test_run_storage.py tests/parallel/test_mpi_ranks.py \
+	$(addprefix tests/test_,$(addsuffix .py,public_api registry run_files stored_formats conformance geography)) \
+	tests/field/test_figures.py plugins/mt/tests/test_prepare.py plugins/mt2d/tests/test_mt2d_command.py \
+	plugins/*/tests/test_*_derivatives.py plugins/global_sph/tests/test_global_solver.py
+
+$(LOWEST)/installed: $(PROJECTS) .venv/developer-installed
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(BIN)/python .ci/lowest.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt -e ".[field,mpi]" \
+		$(PLUGINS:%=-e %) hypothesis mpich pytest pytest-xdist
+	touch $@
+
+lowest: $(LOWEST)/installed
+	NUMBA_CACHE_DIR=$(LOWEST) $(LOWEST)/bin/pytest -n auto --maxprocesses 4 --dist worksteal $(CORE_TESTS)
 
 # Rewrites docs/reference.md.
 reference: .venv/developer-installed

@@ -190,7 +190,8 @@ class _Problem:
         self.declination = np.arctan2(axes[:, 0, 1], axes[:, 0, 0])
         self.grid_rotation = method.rotation(method.model_coordinates)
         theta, phi, to_grid = turn(self.grid_rotation.T, self.colatitude, self.longitude)
-        to_geomagnetic_axes = scipy.sparse.block_diag(list(to_grid.swapaxes(1, 2)), "csr")
+        blocks = [scipy.sparse.coo_array(block.T) for block in to_grid]
+        to_geomagnetic_axes = scipy.sparse.block_diag(blocks, "csr")
         self.sampling = scipy.sparse.csr_array(to_geomagnetic_axes @ magnetic_sampling(self.mesh, theta, phi))
 
     @cached_property
