@@ -1,6 +1,8 @@
 """The ways in which users' programs and editors rewrite a file without changing its meaning."""
 
 import re
+import struct
+from pathlib import Path
 
 
 def _in_rows(change):
@@ -33,6 +35,17 @@ VARIANTS = {
     "unicode minus": lambda text: text.replace(" -", " \u2212"),
     "a title": lambda text: "Survey of 2024\n" + text,
 }
+
+
+def records(path):
+    """Those of a Fortran file."""
+    raw, found = Path(path).read_bytes(), []
+    while raw:
+        (size,) = struct.unpack_from("<i", raw)
+        assert raw[4 + size : 8 + size] == raw[:4]
+        found.append(raw[4 : 4 + size])
+        raw = raw[8 + size :]
+    return found
 
 
 def saved(folder, content):

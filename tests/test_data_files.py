@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from dataclasses import replace
+from dataclasses import make_dataclass, replace
 
 import numpy as np
 import pytest
@@ -240,6 +240,12 @@ def test_a_survey_from_python_with_a_type_of_its_own(tmp_path):
         for name in kind.components
     )
     assert same(read(tmp_path, written(tmp_path, survey), types), survey)
+
+
+def test_data_without_periods_are_refused(tmp_path):
+    gate = make_dataclass("Gate", ["time"], frozen=True)(1e-3)
+    with pytest.raises(InputError, match="need a period for every datum"):
+        written(tmp_path, Survey.of([Datum(gate, TYPES["Phase_Tensor"], Site("A"), "PTXX", 1, 1)]))
 
 
 def test_names_with_blanks_are_written_so_that_they_read_back(tmp_path):

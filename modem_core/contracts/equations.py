@@ -11,8 +11,9 @@ derivatives from these pieces. Fields are complex arrays with one row per source
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -133,6 +134,16 @@ class Divisible(Protocol):
         Their structure tells the solver of the group. The solver leaves each unknown zero on all ranks but
         one, so samples and gradients are the sums of the ranks' own.
         """
+
+
+@runtime_checkable
+class WritesFields(Protocol):
+    """A `Method` that has a file for its fields, as `modem forward --fields` asks."""
+
+    def write_fields(
+        self, path: Path, model: Model, survey: Survey, solutions: Iterable[tuple[System, Array]]
+    ) -> None:
+        """Write atomically. `solutions` are its systems in order, each with one field per source."""
 
 
 @dataclass(frozen=True, eq=False)

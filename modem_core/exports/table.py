@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from modem_core.contracts import Datum, Export, Fit, Scene
 from modem_core.errors import InputError
-from modem_core.files import atomic
+from modem_core.formats.table import write_table
 
 
 class Csv(Export):
@@ -28,20 +27,8 @@ def _write(path: Path, fits: Sequence[Fit]) -> int:
     """Returns the number of rows."""
     rows = [{"survey": number, **row} for number, fit in enumerate(fits, 1) for row in _rows(fit)]
     columns = list(dict.fromkeys(key for row in rows for key in row))
-    with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.DictWriter(file, columns)
-        writer.writeheader()
-        writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+    write_table(path, columns, ([row.get(column) for column in columns] for row in rows))
     return len(rows)
-
-
-def _inert(value: Any) -> Any:
-    """A spreadsheet would run a name that begins like a formula."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-        else value
-    )
 
 
 def _rows(fit: Fit) -> Iterator[dict[str, Any]]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field, PositiveFloat
 
-from modem_core.contracts import Array, Scene, Unstructured
+from modem_core.contracts import Array, InputPath, Scene, Unstructured
 from modem_core.errors import InputError
 from modem_core.exports import vtk_files
+from modem_core.exports.fields import cell_fields
 from modem_core.exports.models import UNPLACED, ModelExport, projected, quantities
 from modem_core.files import atomic
 from modem_core.geography import Frame
@@ -19,10 +21,15 @@ _EARTH_RADIUS = 6371e3
 
 
 class Vtk(ModelExport):
-    """A model for ParaView, by default in the UTM zone of its origin."""
+    """A model and its fields for ParaView, by default in the UTM zone of its origin."""
 
     name = "vtk"
     suffixes = (".vtk", ".vts", ".vtu")
+
+    fields: InputPath | None = Field(None, description="a file of fields, whose E and B are added as vectors")
+    periods: list[PositiveFloat] | PositiveFloat = Field(
+        [], description="which of its periods, in s; by default all"
+    )
 
     def write(self, scene: Scene, target: Path) -> str:
         view, frame = self.placed(scene, target)
@@ -43,15 +50,33 @@ class Vtk(ModelExport):
         else:
             # VTK's first index runs fastest, and its cells have positive volume only if the third runs upwards.
             (depth, up, right), cells = np.ix_(view.walls[2][::-1], view.walls[1], view.walls[0]), None
-            values = {each.name: view.oriented(each.cells)[:, :, ::-1].T for each in quantities(scene)}
+            values = {
+                each.name: view.oriented(each.cells)[:, :, ::-1].T.ravel() for each in quantities(scene)
+            }
         right, up = np.broadcast_arrays(right, up)
         *coordinates, placing = self._placed(view, frame, right, up, depth)
         points = np.stack(np.broadcast_arrays(*coordinates), axis=-1)
+        names = list(values)
+        if self.fields:
+            values |= self._vectors(self.fields, view, points)
+            names.append("E and B")
         with atomic(target) as scratch:
             scratch.write_bytes(
                 (vtk_files.legacy if suffix == ".vtk" else vtk_files.xml)(points, cells, values, placing)
             )
-        return f"wrote {', '.join(values)} to {target}, {placing}"
+        return f"wrote {', '.join(names)} to {target}, {placing}"
+
+    def _vectors(self, path: Path, view: View, points: Array) -> dict[str, Array]:
+        """The fields, turned from the grid's axes to those in which its corners are given."""
+        vectors = dict(cell_fields(path, view.model.grid, np.atleast_1d(self.periods).tolist()))
+        # The lattice runs up, along x and along y.
+        along_x, along_y = np.diff(points[0, :, :-1], axis=0), np.diff(points[0, :-1], axis=1)
+        x, y = (each / np.linalg.norm(each, axis=-1, keepdims=True) for each in (along_x, along_y))
+        axes = np.stack(np.broadcast_arrays(x, y, [0, 0, -1]), axis=-2)
+        return {
+            name: np.einsum("ijka,ijab->kijb", each[:, :, ::-1], axes).reshape(-1, 3)
+            for name, each in vectors.items()
+        }
 
     def _placed(
         self, view: View, frame: Frame | None, right: Array, up: Array, depth: Array

@@ -16,8 +16,11 @@ _XML_TYPES = {"<f8": "Float64", "<i8": "Int64", "u1": "UInt8"}
 
 
 def legacy(points: Array, cells: Array | None, values: Mapping[str, Array], title: str) -> bytes:
-    """`cells` are rows of indices into `points`. Without them, `points` are a lattice with its last index fastest."""
-    count = next(iter(values.values())).size
+    """`cells` are rows of indices into `points`. Without them, `points` are a lattice with its last index fastest.
+
+    `values` have a row for each cell, of one number or of a vector's three.
+    """
+    count = len(next(iter(values.values())))
     parts = [f"# vtk DataFile Version 3.0\nModel {title[:200]}\nBINARY".encode()]
     if cells is None:
         parts.append("DATASET STRUCTURED_GRID\nDIMENSIONS {2} {1} {0}".format(*points.shape).encode())
@@ -33,7 +36,10 @@ def legacy(points: Array, cells: Array | None, values: Mapping[str, Array], titl
         parts += [f"CELL_TYPES {count}".encode(), types.astype(">i4").tobytes()]
     parts.append(f"CELL_DATA {count}\nFIELD cells {len(values)}".encode())
     for name, each in values.items():
-        parts += [f"{'_'.join(name.split())} 1 {count} double".encode(), each.astype(">f8").tobytes()]
+        parts += [
+            f"{'_'.join(name.split())} {each.size // count} {count} double".encode(),
+            each.astype(">f8").tobytes(),
+        ]
     return b"\n".join(parts) + b"\n"
 
 
@@ -64,7 +70,10 @@ def xml(points: Array, cells: Array | None, values: Mapping[str, Array], title: 
         *opening,
         "<Points>" + _array(points, 'NumberOfComponents="3"') + "</Points>",
         "<CellData>",
-        *(_array(each, f'Name="{escape(name)}"') for name, each in values.items()),
+        *(
+            _array(each, f'Name="{escape(name)}" NumberOfComponents="{each[0].size}"')
+            for name, each in values.items()
+        ),
         f"</CellData></Piece></{kind}></VTKFile>\n",
     ]
     return "\n".join(lines).encode()

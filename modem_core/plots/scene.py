@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from modem_core.classic.formats.orientation import on_grid
 from modem_core.contracts import Fit, Method, Model, ModelFormat, Scene, Survey
 from modem_core.errors import InputError
 from modem_core.registry import installed
@@ -93,7 +94,8 @@ def open_scene(
     fits = []
     if data:
         predicted = _matched(data[0].survey, data[1].survey) if len(data) == 2 else None
-        fits.append(Fit(data[0].method.name, data[0].survey, predicted))
+        survey = on_grid(data[0].survey, models[0].grid) if models else data[0].survey
+        fits.append(Fit(data[0].method.name, survey, predicted))
     true = read_any(truth, method, options) if truth else None
     if not (true is None or isinstance(true, Model)):
         raise InputError("it is not a model", truth)

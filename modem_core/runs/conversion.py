@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from modem_core.classic.formats.blocks import read_blocks
+from modem_core.classic.formats.blocks import read_blocks, type_named
 from modem_core.classic.formats.covariance_2d import read_covariance_2d, write_covariance_2d
 from modem_core.classic.formats.covariance_file import CovarianceFile, read_covariance, write_covariance
+from modem_core.classic.formats.dialects import dialect_of
 from modem_core.contracts import DataFormat, Method, Model, ModelFormat, Survey
 from modem_core.errors import InputError
 from modem_core.formats.hdf5 import Hdf5Data, Hdf5Model
@@ -120,11 +121,10 @@ def format_named(base: type, name: str, options: Options) -> Any:
 
 def _write_text(target: Path, data: Data, options: Options) -> None:
     """Take ModEM's format for the method if it can hold the data, and otherwise the method's own."""
-    for name, (form, _) in installed().entries(DataFormat).items():
-        if name.endswith("modem") and data.method.name in form.methods:
-            with suppress(InputError):
-                format_named(DataFormat, name, options).write(target, *data)
-                return
+    if dialect := dialect_of(data.method.name):
+        with suppress(InputError):
+            format_named(DataFormat, dialect, options).write(target, *data)
+            return
     format_named(DataFormat, data.method.default_data_format, options).write(target, *data)
 
 
@@ -143,9 +143,10 @@ def _method_of(text: TextFile) -> Method:
     """The method that has the data type of the file's first block."""
     block, registry = read_blocks(text)[0], installed()
     kinds = {name: registry.data_types(name) for name in registry.entries(Method)}
-    everything = {name: kind for each in kinds.values() for name, kind in each.items()}
-    kind = block.data_type(text, everything)
-    return _method(next(name for name, each in kinds.items() if kind.name in each))
+    for name, each in kinds.items():
+        if type_named(block.entry(text, 0), each):
+            return _method(name)
+    raise block.unknown_type(text, {name: kind for each in kinds.values() for name, kind in each.items()})
 
 
 def _read_data(path: Path, method: Method, name: str, options: Options) -> Data:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from modem_core import contracts
+from modem_core.classic.formats.orientation import on_grid
 from modem_core.contracts import DataFormat, Grid, Method, Model, ModelFormat, ModelMapping, Survey
 from modem_core.engine.dataset import Dataset
 from modem_core.errors import InputError
@@ -199,6 +200,7 @@ def _dataset(
         survey = table.data
         if not isinstance(survey, Survey):
             survey = reader.read(survey, method, file.registry.data_types(method.name))
+        survey = on_grid(survey, prior.grid)
         if edits := edits_of(file, place, table.edits, survey):
             survey = edits.data.subset(edits.kept)
         finite = np.isfinite(survey.values)

@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 
 from modem_core.errors import InputError
 from modem_core.registry import KINDS, Registry, suggest
+from modem_core.runs.toml_hints import backslash_hint, hint, was_escaped
 
 Place = tuple[str | int, ...]
 """A path of keys and list positions: ('survey', 0, 'data')."""
@@ -51,7 +52,9 @@ class RunFile:
             cause, _, where = str(error).partition(" (at ")
             line = re.match(r"line (\d+)", where)
             number = int(line[1]) if line else len(self.text.splitlines())
-            raise InputError(f"not valid TOML: {cause[:1].lower()}{cause[1:]}", self.path, number) from error
+            advice = hint("".join(self.text.split("\n")[number - 1 : number]).rstrip("\r"))
+            cause = f"not valid TOML: {cause[:1].lower()}{cause[1:]}" + f"; {advice}" * bool(advice)
+            raise InputError(cause, self.path, number) from error
 
     def line(self, place: Place) -> int | None:
         """The line that sets `place`, or else the nearest table or key around it."""
@@ -102,6 +105,8 @@ class RunFile:
                 cause = f"[{table}] needs the key '{key}'" if place else f"the table [{key}] is missing"
             elif first["type"] == "model_type":
                 cause = f"{key}: it should be a table"
+            elif was_escaped(first["input"]):
+                cause = f"{key}: {backslash_hint(first['input'])}"
             else:
                 message = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
                 cause = f"{key}: {message[:1].lower()}{message[1:]}"

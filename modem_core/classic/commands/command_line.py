@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import logging
+import re
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from modem_core.classic.commands import inversion, jobs
+from modem_core.classic.commands.namelist import read_namelist
 from modem_core.classic.commands.program import VERBOSITIES, Program, Request
 from modem_core.cli.guard import guarded
 from modem_core.errors import InputError
 from modem_core.formats.text import shown
+
+log = logging.getLogger(__name__)
 
 
 class _Job(NamedTuple):
@@ -46,14 +51,18 @@ _LACKING = {
     "-g": "(the gradient test)",
     "-S": "(J by rows against -M)",
 }
-_LACKING_ARGUMENTS = {"outEsoln": "writing the electric fields", "rhs": "reading boundary values"}
+_LACKING_ARGUMENTS = {"rhs": "reading boundary values"}
 _OPTIONS = {
     "-v": "|".join(VERBOSITIES),
     "--workers": "N",
     "--decimal": "point|comma",
+    "--encoding": "NAME",
     "--duplicates": "first|last",
     "--rho-phase": "main|older|ln",
+    "--header-angle": "north|grid|ignore",
+    "--sign": "plus|minus",
 }
+_PLACEHOLDERS = {"N": ("[0-9]{1,8}", "a number"), "NAME": (r"\w[\w-]*", "a name")}
 _FLAGS = {
     "--resume": "go on with a stopped inversion",
     "--overwrite": "replace an inversion of the same name",
@@ -78,12 +87,17 @@ def _run(program: Program, words: list[str]) -> None:
         print(_usage(program))
         return
     flags, words = frozenset(words) & set(_FLAGS), [word for word in words if word not in _FLAGS]
+    words = ["-v" if word == "-V" else word for word in words]
     options = _take_options(words)
     name = _take_job(program, words)
     job = _JOBS[name]
 
     required, optional = job.required.split(), job.optional.split()
-    if not len(required) <= len(words) <= len(required) + len(optional):
+    if surplus := words[len(required) + len(optional) :]:
+        log.warning(
+            "%s takes no more than %s [%s], so %s is not used", name, *job[:2], shown(" ".join(surplus))
+        )
+    if len(words) < len(required):
         raise InputError(
             f"{name} takes {job.required} [{job.optional}], but was given {len(words)} arguments"
         )
@@ -97,6 +111,7 @@ def _run(program: Program, words: list[str]) -> None:
         raise InputError(f"{cause}; put n in place of {shown(arguments[key])}")
 
     verbosity, workers = options.pop("v", "regular"), options.pop("workers", None)
+    verbosity = read_namelist() or verbosity
     job.action(Request(program, arguments, verbosity, options, int(workers) if workers else None, flags))
 
 
@@ -106,8 +121,9 @@ def _take_options(words: list[str]) -> dict[str, str]:
         while name in words:
             at = words.index(name)
             value = "".join(words[at + 1 : at + 2]).lower()
-            if not (value.isdecimal() and len(value) < 9 if values == "N" else value in values.split("|")):
-                raise InputError(f"{name} must be followed by {values.replace('N', 'a number')}")
+            pattern, wanted = _PLACEHOLDERS.get(values, (values, values))
+            if not re.fullmatch(pattern, value):
+                raise InputError(f"{name} must be followed by {wanted}")
             options[name.lstrip("-").replace("-", "_")] = value
             del words[at : at + 2]
     for word in words[1:]:

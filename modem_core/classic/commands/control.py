@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,8 +9,6 @@ from typing import NamedTuple
 
 from modem_core.classic.commands.program import Air
 from modem_core.formats.text import TextFile, shown, to_number
-
-log = logging.getLogger(__name__)
 
 _KRYLOV = ("PCG", "QMR", "TFQMR", "BICG")
 
@@ -36,6 +33,7 @@ class ForwardControl:
 
     tolerance: float = 1e-7
     air: Air | None = None
+    nested: Path | None = None
 
 
 class _Entry(NamedTuple):
@@ -80,7 +78,7 @@ def read_inversion_control(path: Path, decimal: str | None = None) -> InversionC
 
 def read_forward_control(path: Path, decimal: str | None = None) -> ForwardControl:
     text, entries = _entries(path, decimal, column=49)
-    tolerances, air, position = [], None, 0
+    tolerances, air, nested, position = [], None, None, 0
     while entries:
         entry = entries.pop(0)
         if "#" in entry.label:
@@ -103,7 +101,7 @@ def read_forward_control(path: Path, decimal: str | None = None) -> ForwardContr
         elif "nested" in label or (
             position == 7 and not numeric and not any(map(label.count, ("air", "solver")))
         ):
-            _refuse_nesting(text, entry)
+            nested = _nested(text, entry)
         elif value.upper() in _KRYLOV:
             continue
         elif "divergence" in label or position <= 6:
@@ -116,7 +114,7 @@ def read_forward_control(path: Path, decimal: str | None = None) -> ForwardContr
             text.notice(f"{setting} has no meaning here, and is not read", entry.line)
     if not tolerances:
         raise text.fault("this forward control file sets no tolerance", len(text.lines))
-    return ForwardControl(min(tolerances), air)
+    return ForwardControl(min(tolerances), air, nested)
 
 
 def _entries(path: Path, decimal: str | None, column: int) -> tuple[TextFile, list[_Entry]]:
@@ -170,12 +168,12 @@ def _air(text: TextFile, method: str, entry: _Entry) -> Air:
     )
 
 
-def _refuse_nesting(text: TextFile, entry: _Entry) -> None:
+def _nested(text: TextFile, entry: _Entry) -> Path | None:
     """As in ModEM, naming a file that does not exist turns nesting off."""
-    if len(entry.value) <= 1 or entry.value.startswith("#"):
-        return
-    if os.path.isfile(entry.value):
-        raise text.fault("nested boundary values are not supported; put # in front of this line", entry.line)
-    log.warning(
-        "%s, line %d: there is no file %s, so nothing is nested", text.path, entry.line, shown(entry.value)
-    )
+    name = entry.value.strip("'\"")
+    if len(name) <= 1 or name.startswith("#"):
+        return None
+    if os.path.isfile(name):
+        return Path(name)
+    text.notice(f"there is no file {name[:200]!r}, so nothing is nested", entry.line)
+    return None

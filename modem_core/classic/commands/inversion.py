@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from modem_core.classic.commands.control import InversionControl, read_inversion_control
+from modem_core.classic.commands.earlier import kept_aside
 from modem_core.classic.commands.inputs import Inputs
 from modem_core.classic.commands.program import Request
 from modem_core.contracts import Array, Observer, Progress, Search, SearchState, Survey
@@ -19,6 +21,7 @@ from modem_core.formats.text import to_number
 from modem_core.registry import installed
 from modem_core.runs import inversion
 from modem_core.runs.run import Run
+from modem_core.storage.layout import Paths
 
 
 def invert(algorithm: str, request: Request) -> None:
@@ -26,21 +29,24 @@ def invert(algorithm: str, request: Request) -> None:
     control = _control(algorithm, inputs)
     stem = f"{control.name}_{algorithm}"
     run = inputs.run("prior", folder=f"{stem}.run")
-    scale = len(run.surveys[0]) / run.prior.size
+    scale = sum(map(len, run.surveys)) / run.prior.size
     run = replace(run, search=_search(algorithm, control, scale))
     rough = inputs.vector("prm", run.prior).vector if "prm" in request.arguments else np.zeros(run.prior.size)
 
     files = _Files(inputs, run, stem, scale)
     resume, overwrite = "--resume" in request.flags, "--overwrite" in request.flags
+    # A restart is ModEM's way to go on. Files with no stored run are ModEM's own, or of a tidied folder.
+    anew = not (resume or overwrite) and ("prm" in request.arguments or not Paths(run.folder).run.exists())
     try:
-        last = inversion.invert(
-            run,
-            observers=[_Calling(call=files.update)],
-            rough=rough,
-            resume=resume,
-            overwrite=overwrite,
-            echo=partial(request.say, verbosity="compact"),
-        )
+        with kept_aside(stem, run.folder, request.say) if anew else nullcontext():
+            last = inversion.invert(
+                run,
+                observers=[_Calling(call=files.update)],
+                rough=rough,
+                resume=resume,
+                overwrite=overwrite,
+                echo=partial(request.say, verbosity="compact"),
+            )
     except InputError as error:
         cause = error.cause.replace(
             "name another folder in [output]", "give another name in the control file"
@@ -101,7 +107,7 @@ class _Files:
         return Path(f"{self.stem}_{state.iteration:03}.{extension}")
 
     def update(self, progress: Progress) -> None:
-        inputs, state, predicted = self.inputs, progress.state, progress.predicted[0]
+        inputs, state, predicted = self.inputs, progress.state, progress.predicted
         compact = inputs.request.at_least("compact")
         if state.stop:
             if not compact:
@@ -112,10 +118,12 @@ class _Files:
         if compact:
             inputs.models.write(self.path(state, "rho"), progress.model)
         if inputs.request.at_least("regular"):
-            inputs.surveys.write(self.path(state, "dat"), inputs.method, predicted)
+            inputs.write_data(self.path(state, "dat"), predicted)
             if state.iteration:
-                residuals = _residuals(self.run.surveys[0], predicted.values)
-                inputs.surveys.write(self.path(state, "res"), inputs.method, residuals)
+                pairs = zip(self.run.surveys, predicted, strict=True)
+                inputs.write_data(
+                    self.path(state, "res"), [_residuals(one, other.values) for one, other in pairs]
+                )
                 inputs.vectors.write(self.path(state, "prm"), self.run.prior.with_vector(state.x))
 
         earlier, self.earlier = self.earlier, state

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -31,6 +31,10 @@ class Program:
     """In the order in which ModEM numbers them."""
     air_options: Callable[[Any, Air], Mapping[str, Any]] | None = None
     """The method's options for some air above a grid. Without it the program has no forward control."""
+    nested_option: str | None = None
+    """The method's option for a file of nested boundary values."""
+    source_of: Callable[[Any], Hashable] | None = None
+    """What else of a data type, besides the period, tells ModEM's transmitters apart."""
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ one model-shaped row per real number of the data type.
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
 from modem_core.classic.commands.program import Program
+from modem_core.classic.formats.records import Records
 from modem_core.contracts import AIR_CONDUCTIVITY, DataFunctional, Datum, Survey
 from modem_core.engine.jacobian import Jacobian
 from modem_core.errors import InputError
@@ -33,12 +33,12 @@ def in_file_order(program: Program, survey: Survey) -> Survey:
     )
     sources: dict[Any, int] = {}
     for tx, index, _ in lines:
-        sources.setdefault(_source(survey.transmitters[tx], survey.data_types[index]), len(sources))
+        sources.setdefault(_source(program, survey.transmitters[tx], survey.data_types[index]), len(sources))
 
     def rank(key: tuple[int, ...]) -> tuple[int, int, int]:
         kind = survey.data_types[key[1]]
         return (
-            sources[_source(survey.transmitters[key[0]], kind)],
+            sources[_source(program, survey.transmitters[key[0]], kind)],
             program.data_types.index(kind.name),
             key[2],
         )
@@ -57,9 +57,8 @@ def in_file_order(program: Program, survey: Survey) -> Survey:
     return Survey.of(data, survey.path)
 
 
-def _source(transmitter: Any, kind: DataFunctional) -> Any:
-    """In 2-D, ModEM has a transmitter for each mode."""
-    return transmitter, getattr(kind, "modes", ())
+def _source(program: Program, transmitter: Any, kind: DataFunctional) -> Any:
+    return transmitter, program.source_of and program.source_of(kind)
 
 
 def write_sensitivity(path: Path, program: Program, run: Run) -> None:
@@ -71,7 +70,7 @@ def write_sensitivity(path: Path, program: Program, run: Run) -> None:
 
     mapping = run.parametrisation.map.linearise(run.parametrisation.parameters.vector)
     with run.simulation() as simulation, atomic(path) as scratch, scratch.open("wb") as file:
-        places = list(_lay_out(_Records(file), program, survey, prior.grid))
+        places = list(_lay_out(Records(file), program, survey, prior.grid))
         jacobian = Jacobian(simulation.solve(mapping.value), mapping, np.ones(len(survey)), prior.size)
         for entries, rows in jacobian.blocks():
             for entry, row in zip(entries, rows, strict=True):
@@ -79,32 +78,10 @@ def write_sensitivity(path: Path, program: Program, run: Run) -> None:
                 file.write((signs[entry] * row).reshape(prior.grid.shape).astype("<f8").tobytes("F"))
 
 
-class _Records:
-    """Each record has its length in bytes before and after it."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.file = file
-
-    def pack(self, layout: str, *values: Any) -> None:
-        size = struct.calcsize(f"<{layout}")
-        self.file.write(struct.pack(f"<i{layout}i", size, *values, size))
-
-    def text(self, words: str, length: int = 80) -> None:
-        self.pack(f"{length}s", words.encode("ascii", "replace").ljust(length))
-
-    def gap(self, size: int) -> int:
-        """Leave a record to be filled later, and return where its content goes."""
-        self.file.write(struct.pack("<i", size))
-        place = self.file.tell()
-        self.file.seek(place + size)
-        self.file.write(struct.pack("<i", size))
-        return place
-
-
-def _lay_out(records: _Records, program: Program, survey: Survey, grid: Any) -> Iterator[int]:
+def _lay_out(records: Records, program: Program, survey: Survey, grid: Any) -> Iterator[int]:
     """Write all but the rows of J, and yield the place of each."""
     in_3d = program.dimensions == 3
-    by_source = groupby(survey.data(), lambda datum: _source(datum.transmitter, datum.data_type))
+    by_source = groupby(survey.data(), lambda datum: _source(program, datum.transmitter, datum.data_type))
     sources = [list(data) for _, data in by_source]
     sites = {site: number for number, site in enumerate(survey.receivers, start=1)}
     _dictionaries(records, in_3d, len(survey), [data[0].transmitter.period for data in sources], sites)
@@ -131,12 +108,12 @@ def _lay_out(records: _Records, program: Program, survey: Survey, grid: Any) -> 
 
 
 def _dictionaries(
-    records: _Records, in_3d: bool, size: int, periods: list[float], sites: dict[Any, int]
+    records: Records, in_3d: bool, size: int, periods: list[float], sites: dict[Any, int]
 ) -> None:
     records.text(" Sensitivity Matrix")
     records.pack("i", size)
     records.pack("i", -1)
-    # All transmitters, those of MT, and in 3-D those of CSEM.
+    # All transmitters, and then those of each class. In 3-D there is a second, empty class.
     records.pack("3i" if in_3d else "2i", len(periods), len(periods), *[0] * in_3d)
     records.text("Transmitter Dictionary: MT")
     for number, period in enumerate(periods, start=1):
@@ -154,13 +131,13 @@ def _dictionaries(
         records.text(f"{site.name:20.20}{site.latitude:9.3f}{site.longitude:9.3f}", 38)
 
 
-def _model(records: _Records, in_3d: bool, grid: Any) -> int:
+def _model(records: Records, in_3d: bool, grid: Any) -> int:
     air = np.log(AIR_CONDUCTIVITY)
     records.text("LOGE")
     if in_3d:
         records.pack("3i", *grid.shape)
         for widths in grid.widths:
-            records.pack(f"{len(widths)}d", *widths)
+            records.array(widths)
         records.pack("d", air)
     else:
         records.pack("2i", *grid.shape[1:])

@@ -1,6 +1,13 @@
 """ModEM's model, data and covariance files, and the parts from which a method builds its own dialect of them."""
 
-from modem_core.classic.formats.blocks import Duplicates, Header, merged_periods, read_blocks, unrepeated
+from modem_core.classic.formats.blocks import (
+    Duplicates,
+    Header,
+    Listing,
+    merged_periods,
+    read_blocks,
+    unrepeated,
+)
 from modem_core.classic.formats.covariance_2d import read_covariance_2d, write_covariance_2d
 from modem_core.classic.formats.covariance_file import (
     AIR,
@@ -9,7 +16,10 @@ from modem_core.classic.formats.covariance_file import (
     read_covariance,
     write_covariance,
 )
+from modem_core.classic.formats.dialects import BlockFormat
+from modem_core.classic.formats.field_file import FieldFile
 from modem_core.classic.formats.modem_data import ModemData
+from modem_core.classic.formats.records import Records
 from modem_core.classic.formats.resistivity import (
     ResistivityFormat,
     extras_line,
@@ -24,9 +34,13 @@ from modem_core.hookspecs import hookimpl
 __all__ = [
     "AIR",
     "OCEAN",
+    "BlockFormat",
     "CovarianceFile",
     "Duplicates",
+    "FieldFile",
     "Header",
+    "Listing",
+    "Records",
     "ResistivityFormat",
     "WsModel",
     "extras_line",

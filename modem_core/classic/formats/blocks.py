@@ -12,10 +12,9 @@ import numpy as np
 from pydantic import Field
 
 from modem_core.contracts import Array, DataFunctional
+from modem_core.errors import InputError
 from modem_core.formats.text import TextFile, exact, shown, to_number
 from modem_core.registry import suggest
-
-__all__ = ["Block", "Duplicates", "Header", "merged_periods", "read_blocks", "unrepeated"]
 
 Duplicates = Annotated[
     Literal["refuse", "first", "last"],
@@ -36,15 +35,32 @@ _UNITS = {
 }
 """Each unit with its SI unit and the factor that leads there."""
 
-_ABBREVIATIONS = {
-    "z": "full_impedance",
-    "zoffdiag": "off_diagonal_impedance",
-    "t": "full_vertical_components",
-    "m": "full_interstation_tf",
-    "rp": "off_diagonal_rho_phase",
-    "pt": "phase_tensor",
-}
 _PADDING = ' \t\f\v,;"'
+
+
+@dataclass(frozen=True)
+class Listing:
+    """How ModEM's files list a data type, where that is not the usual way. It is the type's `listing`."""
+
+    abbreviation: str = ""
+    oriented: bool = True
+    """Whether the data depend on the sensors' azimuths, and so on the header's angle."""
+    signed_phases: bool = True
+    """Whether phases follow the header's sign convention. If not, they are always for exp(+iωt)."""
+    shifted_phases: tuple[str, ...] = ()
+    """For a type with the three forms of `rho_phase`: the components to which the older forms add 180°."""
+
+
+def listing(kind: DataFunctional) -> Listing:
+    return getattr(kind, "listing", Listing())
+
+
+def type_named(entry: str, known: Mapping[str, DataFunctional]) -> DataFunctional | None:
+    """The data type that a header's line names, in full or abbreviated."""
+    word = "".join(entry.lower().split()[:1])
+    by_name = {listing(kind).abbreviation.lower(): kind for kind in known.values()}
+    by_name |= {name.lower(): kind for name, kind in known.items()}
+    return by_name.get(word) if word else None
 
 
 @dataclass(frozen=True)
@@ -83,7 +99,7 @@ class Header:
         )
 
     def text(self, columns: str, transmitters: int, receivers: int, source: str = "") -> str:
-        """The opening lines. `source` is the class of source, such as CSEM, for a `+` line."""
+        """The opening lines. `source` is the class of source, for a `+` line."""
         sign = f"exp({'-' if self.minus else '+'}i\\omega t)"
         values = (self.data_type.name, sign, self.units, exact(self.angle, 2), self.origin)
         lines = [f"# {' '.join(self.comment.split())}", f"# {columns}", *[f"+ {source}"] * bool(source)]
@@ -106,18 +122,17 @@ class Block:
             raise text.fault(f"the block's header ends before the line with its {what}", self.opening[-1])
         return _entry(text, self.opening[index])
 
-    def data_type(self, text: TextFile, known: Mapping[str, DataFunctional]) -> DataFunctional:
-        by_name = {name.lower(): kind for name, kind in known.items()}
+    def unknown_type(self, text: TextFile, known: Mapping[str, DataFunctional]) -> InputError:
         entry = self.entry(text, 0)
-        word = "".join(entry.lower().split()[:1])
-        kind = by_name.get(word) or by_name.get(_ABBREVIATIONS.get(word, ""))
-        if kind is None:
-            cause = f"unknown data type {shown(entry)}{suggest(word[:80], known)}; known: {', '.join(known)}"
-            raise text.fault(cause, self.opening[0])
-        return kind
+        hint = suggest(entry[:80], known) or "; is its method installed, and named for these data?"
+        return text.fault(
+            f"unknown data type {shown(entry)}{hint} Known: {', '.join(known)}", self.opening[0]
+        )
 
     def header(self, text: TextFile, data_types: Mapping[str, DataFunctional]) -> Header:
-        kind = self.data_type(text, data_types)
+        kind = type_named(self.entry(text, 0), data_types)
+        if kind is None:
+            raise self.unknown_type(text, data_types)
 
         sign = self.entry(text, 1)
         if not re.search(r"exp|^[+-]1?$|^e\^|omega|ω|^plus|i\s*w\s*t", sign, re.IGNORECASE):

@@ -12,62 +12,54 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from modem_core.classic.formats import rho_phase, site_rows
-from modem_core.classic.formats.blocks import (
-    Block,
-    Duplicates,
-    Header,
-    merged_periods,
-    read_blocks,
-    unrepeated,
-)
+from modem_core.classic.formats import orientation, rho_phase, site_rows
+from modem_core.classic.formats.blocks import Block, Header, listing, merged_periods, unrepeated
+from modem_core.classic.formats.dialects import BlockFormat
+from modem_core.classic.formats.orientation import HeaderAngle
 from modem_core.classic.formats.resistivity import Digits
 from modem_core.classic.formats.site_rows import Rows
-from modem_core.contracts import Array, DataFormat, DataFunctional, Method, Site, Survey, Transmitter
+from modem_core.contracts import Array, DataFunctional, Method, Site, Survey, Transmitter
 from modem_core.contracts.model import frozen
 from modem_core.errors import InputError
-from modem_core.files import write_text
-from modem_core.formats.text import Decimal, Encoding, TextFile, exact, shown
+from modem_core.formats.text import TextFile, exact, shown
 
 __all__ = ["ModemData"]
 
 log = logging.getLogger(__name__)
 
 
-class ModemData(DataFormat):
+class ModemData(BlockFormat):
     """ModEM's data file for 2-D and 3-D MT."""
 
     name = "modem"
 
-    decimal: Decimal = None
-    encoding: Encoding = None
-    duplicates: Duplicates = "refuse"
+    header_angle: HeaderAngle = None
     rho_phase: Literal["main", "older", "ln"] | None = Field(
         None, description="which of ModEM's forms of Off_Diagonal_Rho_Phase a file has, if it does not show"
     )
     digits: Digits = 9
 
     def read(self, path: Path, method: Method, data_types: Mapping[str, DataFunctional]) -> Survey:
-        text = TextFile.read(path, self.decimal, self.encoding)
+        text, blocks = self.blocks(path, data_types)
         sites: dict[Site, int] = {}
         kinds: dict[str, int] = {}
         notes: dict[str, str] = {}
         parts = []
-        for block in read_blocks(text):
+        for block in blocks:
             header = block.header(text, data_types)
             rows = site_rows.read_rows(text, header, block.rows, sites)
             form = self._form(text, block, header, rows)
             kind = np.full(len(block.rows), kinds.setdefault(header.data_type.name, len(kinds)))
-            numbers = _inwards(text, block, header, form, rows)
+            numbers = np.c_[_inwards(text, block, header, form, rows), np.full(len(kind), header.angle)]
             parts.append((rows.periods, np.c_[kind, rows.receiver, rows.component], numbers, block.rows))
-            own = {"rho_phase": form} if header.data_type.name == rho_phase.AMBIGUOUS else {}
+            own = {"rho_phase": form} if listing(header.data_type).shifted_phases else {}
             notes = header.notes() | own | notes
         periods, keys, numbers, lines = (np.concatenate(column) for column in zip(*parts, strict=True))
 
         merged = merged_periods(periods.tolist())
         index: dict[float, int] = {}
         keys = np.c_[[index.setdefault(merged[period], len(index)) for period in periods.tolist()], keys]
-        keep = unrepeated(text, keys, numbers, lines, self.duplicates)
+        keep = unrepeated(text, keys, numbers[:, :3], lines, self.duplicates)
         _warn_of_moved_sites(path, sites)
 
         # A complex row makes two entries.
@@ -75,7 +67,7 @@ class ModemData(DataFormat):
         row = np.repeat(keep, np.array([1 + kind.is_complex for kind in types])[keys[keep, 1]])
         imaginary = np.r_[False, row[1:] == row[:-1]]
         transmitter, data_type, receiver, component = frozen(keys[row].T, int)
-        return Survey(
+        survey = Survey(
             transmitters=tuple(map(Transmitter, index)),
             data_types=types,
             receivers=tuple(sites),
@@ -90,10 +82,11 @@ class ModemData(DataFormat):
             path=path,
             notes=notes,
         )
+        return orientation.with_angles(survey, numbers[row, 3], self.header_angle)
 
     def _form(self, text: TextFile, block: Block, header: Header, rows: Rows) -> str:
         kind = header.data_type
-        if kind.name != rho_phase.AMBIGUOUS:
+        if not listing(kind).shifted_phases:
             return "main"
         stated = re.search(rf"rho_phase = ({'|'.join(rho_phase.FORMS)})", " ".join(block.comments[-2:]))
         evident = rho_phase.evident_form(kind, rows.component, rows.numbers[:, 0])
@@ -106,14 +99,16 @@ class ModemData(DataFormat):
     def holds(cls, content: Survey) -> bool:
         return all(hasattr(each, "period") for each in content.transmitters)
 
-    def write(self, path: Path, method: Method, survey: Survey) -> None:
-        require_periods(path, survey)
-        present = np.unique(survey.data_type).tolist()
-        write_text(path, "".join(self._block(survey, index) for index in present))
+    def content(self, path: Path, survey: Survey) -> str:
+        angles = orientation.header_angles(survey)
+        return "".join(
+            self._block(survey, (survey.data_type == index) & (angles == angle), angle)
+            for index, angle in np.unique(np.c_[survey.data_type, angles], axis=0).tolist()
+        )
 
-    def _block(self, survey: Survey, index: int) -> str:
-        kind = survey.data_types[index]
-        at = np.flatnonzero((survey.data_type == index) & ~survey.imaginary)
+    def _block(self, survey: Survey, entries: Array, angle: float) -> str:
+        at = np.flatnonzero(entries & ~survey.imaginary)
+        kind = survey.data_types[survey.data_type[at[0]]]
         transmitter, receiver, component = survey.transmitter[at], survey.receiver[at], survey.component[at]
         sites = {each: _as_site(survey, each, kind) for each in np.unique(receiver).tolist()}
         periods = {
@@ -121,10 +116,12 @@ class ModemData(DataFormat):
         }
 
         # mtpy skips rows with azimuths, so they are written only if the header's angle cannot stand for them.
-        azimuths = {each: site_rows.azimuths(site, kind) for each, site in sites.items()}
-        angle = azimuths[receiver[0]][0]
-        plain = set(azimuths.values()) == {(angle, angle + 90) * 2}
-        header = Header.from_notes(kind, survey.notes, angle if plain else 0.0)
+        turn = orientation.turn(survey, angle)
+        azimuths = {
+            each: site_rows.azimuths(orientation.turned(site, -turn), kind) for each, site in sites.items()
+        }
+        plain = set(azimuths.values()) == {(0, 90) * 2}
+        header = Header.from_notes(kind, survey.notes, angle)
         columns = site_rows.column_names(kind)
         if not plain:
             columns += " HxAzi HyAzi " + ("Ref_HxAzi Ref_HyAzi" if kind.needs_reference else "ExAzi EyAzi")
@@ -135,7 +132,7 @@ class ModemData(DataFormat):
             numbers = np.c_[values, imaginary, errors] / header.factor
         else:
             form = "main"
-            if kind.name == rho_phase.AMBIGUOUS:
+            if listing(kind).shifted_phases:
                 form = survey.notes.get("rho_phase") or self.rho_phase or form
                 columns += f" (rho_phase = {form})"
             numbers = np.transpose(rho_phase.outwards(header, form, component, values, errors))
@@ -192,11 +189,6 @@ def _warn_of_moved_sites(path: Path, sites: Mapping[Site, int]) -> None:
         log.warning(
             "%s: site %s%s has several positions; each row keeps its own", path, shown(moved[0]), more
         )
-
-
-def require_periods(path: Path, survey: Survey) -> None:
-    if not all(0 < (getattr(each, "period", None) or 0) < np.inf for each in survey.transmitters):
-        raise InputError("ModEM's files need a period for every datum, and these data have none", path)
 
 
 def _as_site(survey: Survey, index: int, kind: DataFunctional) -> Any:

@@ -11,12 +11,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from modem_core.classic.formats.blocks import Header
+from modem_core.classic.formats.blocks import Header, listing
 from modem_core.contracts import Array, DataFunctional
 
-__all__ = ["AMBIGUOUS", "FORMS", "QUESTION", "evident_form", "inwards", "outwards"]
+__all__ = ["FORMS", "QUESTION", "evident_form", "inwards", "outwards"]
 
-AMBIGUOUS = "Off_Diagonal_Rho_Phase"
 FORMS = ("main", "older", "ln")
 QUESTION = (
     "ModEM has three forms of resistivity and phase, and this block does not show which it has; say so with "
@@ -30,7 +29,7 @@ _LN10 = np.log(10)
 
 def evident_form(kind: DataFunctional, component: Array, values: Array) -> str | None:
     """Only `main` has its yx phases outside ±90°. For a template of zeros the form does not matter."""
-    phases = values[_among(kind, component, ("PHSYX",))]
+    phases = values[_among(kind, component, listing(kind).shifted_phases)]
     outside = np.cos(np.radians(phases)) < 0
     return "main" if not values.any() or 2 * outside.sum() > len(phases) else None
 
@@ -78,9 +77,12 @@ def _phase(header: Header, form: str, component: Array, degrees: Array) -> Array
     """Its own inverse."""
     kind = header.data_type
     if form != "main":
-        return np.where(_among(kind, component, ("PHSYX",)), degrees - np.copysign(180, degrees), degrees)
-    # The phases of ModEM's 2-D type are for exp(+iωt) whatever the header says.
-    return -degrees if header.minus and not kind.name.startswith("Rho_Phs_") else degrees
+        return np.where(
+            _among(kind, component, listing(kind).shifted_phases),
+            degrees - np.copysign(180, degrees),
+            degrees,
+        )
+    return -degrees if header.minus and listing(kind).signed_phases else degrees
 
 
 def _among(kind: DataFunctional, component: Array, names: tuple[str, ...]) -> Array:

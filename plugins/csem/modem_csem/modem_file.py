@@ -12,11 +12,10 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from modem_core.classic.formats import Duplicates, Header, read_blocks
-from modem_core.contracts import DataFormat, DataFunctional, Datum, Method, Survey
+from modem_core.classic.formats import BlockFormat, Header
+from modem_core.contracts import DataFunctional, Datum, Method, Survey
 from modem_core.errors import InputError
-from modem_core.files import write_text
-from modem_core.formats.text import Decimal, Encoding, TextFile, exact, first_words, shown, to_number
+from modem_core.formats.text import TextFile, exact, first_words, shown, to_number
 from modem_csem import rows
 from modem_csem.antennas import Sensor, Source
 from modem_csem.functionals import channels_of
@@ -27,15 +26,12 @@ _COLUMNS = (
 )
 
 
-class ModemCsem(DataFormat):
+class ModemCsem(BlockFormat):
     """ModEM's data file for controlled sources, which holds dipoles only."""
 
     name = "csem-modem"
     methods = ("csem",)
 
-    decimal: Decimal = None
-    encoding: Encoding = None
-    duplicates: Duplicates = "refuse"
     sign: Literal["plus", "minus"] | None = Field(
         None, description="the sign of iωt in the complex values, if the headers state it wrongly"
     )
@@ -47,10 +43,10 @@ class ModemCsem(DataFormat):
         return any(words[0][0] == ">" for words in lines) and [False, *[True] * 7] in numbers
 
     def read(self, path: Path, method: Method, data_types: Mapping[str, DataFunctional]) -> Survey:
-        text = TextFile.read(path, self.decimal, self.encoding)
+        text, blocks = self.blocks(path, data_types)
         data: list[Datum] = []
         notes: dict[str, str] = {}
-        for block in read_blocks(text):
+        for block in blocks:
             header = block.header(text, data_types)
             header = replace(header, minus=self.sign == "minus") if self.sign else header
             if header.angle:
@@ -60,7 +56,7 @@ class ModemCsem(DataFormat):
             notes = header.notes() | notes
         return rows.gather(text, data, self.duplicates, notes)
 
-    def write(self, path: Path, method: Method, survey: Survey) -> None:
+    def content(self, path: Path, survey: Survey) -> str:
         if any(source.path for source in survey.transmitters):
             raise InputError("ModEM's data file cannot hold wires or loops; use the format 'csem-csv'", path)
         blocks: dict[str, list[Datum]] = {}
@@ -73,7 +69,7 @@ class ModemCsem(DataFormat):
             columns = " ".join([_COLUMNS, *(name.title() for name in _ending(kind))])
             counts = len({datum.transmitter for datum in data}), len({datum.receiver for datum in data})
             parts += [header.text(columns, *counts), *(_row_text(header, datum) for datum in data)]
-        write_text(path, "".join(parts))
+        return "".join(parts)
 
 
 def _ending(kind: DataFunctional) -> list[str]:

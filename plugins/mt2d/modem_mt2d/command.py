@@ -1,6 +1,7 @@
 """`modem-mt2d`: the command line of ModEM's Mod2DMT."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 from modem_core.classic import commands
 
@@ -8,4 +9,5 @@ _DATA_TYPES = ("TE_Impedance", "TM_Impedance", "Tzy_Impedance", "Rho_Phs_TM")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    commands.main(commands.Program("modem-mt2d", "mt2d", 2, _DATA_TYPES), arguments)
+    program = commands.Program("modem-mt2d", "mt2d", 2, _DATA_TYPES, source_of=attrgetter("modes"))
+    commands.main(program, arguments)

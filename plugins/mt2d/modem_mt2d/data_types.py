@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from modem_core.classic.formats import Listing
 from modem_core.contracts import DataFunctional
 from modem_core.numerics import MU_0
 from modem_mt import ImpedanceData, ResistivityPhaseData, TipperData
@@ -30,6 +31,7 @@ class Fields:
 class TransferFunction(DataFunctional):
     methods = ("mt2d",)
     modes: ClassVar[tuple[str, ...]]
+    listing: ClassVar = Listing(oriented=False, signed_phases=False)
 
 
 class TeImpedance(TransferFunction, ImpedanceData):

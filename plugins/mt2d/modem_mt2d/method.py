@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
-from modem_core.contracts import Method, Model, Site, Survey, System
+from modem_core.contracts import Array, Method, Model, Site, Survey, System
+from modem_core.errors import InputError
 from modem_core.grids import without_surface
 from modem_core.numerics.advice import grid_advice
 from modem_mt.sensors import Sensors
+from modem_mt2d import field_file
 from modem_mt2d.equations import Equations
 from modem_mt2d.section import Section, air, modem_air, padded, profile_grid
 from modem_mt2d.sites import Sites
@@ -61,6 +65,13 @@ class Mt2d(Method):
             )
             for index, transmitter in enumerate(survey.transmitters)
         ]
+
+    def write_fields(
+        self, path: Path, model: Model, survey: Survey, solutions: Iterable[tuple[System, Array]]
+    ) -> None:
+        if self.conventions != "modem":
+            raise InputError('the file of 2-D fields holds no grid, so it needs conventions = "modem"', path)
+        field_file.write_fields(path, survey, solutions)
 
     def advise(self, prior: Model, survey: Survey) -> list[str]:
         profile_grid(prior)

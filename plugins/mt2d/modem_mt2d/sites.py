@@ -204,7 +204,7 @@ class Sites:
         self._survey, self._model = survey, model
         stations = Stations(profile_grid(model), survey, sensors)
         lattices = [lattice for lattice in equations.lattices if lattice.joined]
-        self._check(stations, min(lattice.section.z[1] for lattice in lattices))
+        self._check(stations, min(lattice.section.z[1] for lattice in lattices), like_modem)
         self._coils, dipoles = stations.coils(), stations.dipoles()
         along, across = ([], []) if dipoles is None else (_pieces(*each) for each in dipoles)
         mixed: Any = sum(abs(sum(vectors[:, axis] for _, vectors in along)) for axis in (1, 2))
@@ -234,10 +234,12 @@ class Sites:
         ]
         self.sampling = scipy.sparse.vstack(blocks, format="csr", dtype=complex)
 
-    def _check(self, stations: Stations, sky: float) -> None:
+    def _check(self, stations: Stations, sky: float, like_modem: bool) -> None:
+        """Electrodes may be a little above the grid, or as in ModEM at any height. The advice names those."""
         survey, grid = self._survey, profile_grid(self._model)
         (_, walls, depths), (_, y, z) = grid.nodes, stations.points.T
-        ceiling = np.where(stations.has_electrodes, depths[0] - 1e-2 * grid.dz[0], min(sky, depths[0]))
+        height = np.inf if like_modem else grid.dz[0] / 2
+        ceiling = np.where(stations.has_electrodes, depths[0] - height, min(sky, depths[0]))
         for site in np.flatnonzero(~((walls[0] <= y) & (y <= walls[-1]) & (ceiling <= z) & (z < depths[-1]))):
             raise survey.receiver_fault(
                 int(site),

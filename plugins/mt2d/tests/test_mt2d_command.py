@@ -2,10 +2,12 @@
 
 import re
 import struct
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from file_variants import records
 from mt2d_cases import make_run, padded, profile, template
 
 import modem_core
@@ -84,15 +86,11 @@ def test_products_with_the_jacobian_agree_with_a_difference_and_with_its_file(ca
     )
 
     command("-J true data sens")
-    raw, rows = Path("sens").read_bytes(), []
-    while raw:
-        (size,) = struct.unpack_from("<i", raw)
-        assert raw[4 + size : 8 + size] == raw[:4]
-        if size == 8 * true.size:
-            rows.append(
-                np.frombuffer(raw, offset=4, count=true.size).reshape(true.grid.shape, order="F").ravel()
-            )
-        raw = raw[8 + size :]
+    rows = [
+        np.frombuffer(each).reshape(true.grid.shape, order="F").ravel()
+        for each in records("sens")
+        if len(each) == 8 * true.size
+    ]
     # The file is for exp(−iωt).
     assert (rows @ vector("dm")).view(complex).conj() == pytest.approx(values("Jdm").view(complex), rel=1e-6)
 
@@ -125,13 +123,75 @@ def test_an_inversion_leaves_modems_files_and_log(algorithm):
     assert read_any("rebuilt").vector == pytest.approx(read_any(f"{stem}.rho").vector, rel=1e-6)
 
 
-def test_a_restart_begins_where_the_prm_file_was_and_appends_to_the_log():
-    Path("control").write_text(CONTROL.format(2))
+def test_a_restart_begins_where_the_prm_file_was_and_loses_nothing():
+    Path("control").write_text(CONTROL.format(3))
     command("-I NLCG prior data control")
-    command("-I NLCG prior data control 1e-7 n Test_NLCG_002.prm --overwrite")
-    first, second = statuses("Test_NLCG.log", "START")
-    assert second["rms"] == pytest.approx(statuses("Test_NLCG.log")[1]["rms"], 1e-5)
-    assert second["rms"] < first["rms"]
+    first = {path.name: path.read_bytes() for path in Path().glob("Test_NLCG[_.]*") if path.is_file()}
+    stored = Path("Test_NLCG.run/run.h5").read_bytes()
+
+    Path("broken").write_text("no covariance")
+    with pytest.raises(SystemExit):
+        command("-I NLCG prior data control 1e-7 broken Test_NLCG_002.prm")
+    assert Path("Test_NLCG.run/run.h5").read_bytes() == stored and not Path("Test_NLCG.earlier1").exists()
+
+    Path("control").write_text(CONTROL.format(2))
+    command("-I NLCG prior data control 1e-7 n Test_NLCG_002.prm")
+    assert statuses("Test_NLCG.log", "START")[1]["rms"] == pytest.approx(
+        statuses("Test_NLCG.log")[1]["rms"], 1e-5
+    )
+    assert {name: Path("Test_NLCG.earlier1", name).read_bytes() for name in first} == first
+    assert Path("Test_NLCG.earlier1/Test_NLCG.run/run.h5").read_bytes() == stored
+
+    second = Path("Test_NLCG_002.prm").read_bytes()
+    command("-I NLCG prior data control 1e-7 n Test_NLCG_002.prm")
+    assert Path("Test_NLCG.earlier2/Test_NLCG_002.prm").read_bytes() == second != first["Test_NLCG_002.prm"]
+    assert not Path("Test_NLCG.earlier2/Test_NLCG_003.prm").exists()
+
+
+def test_files_that_modem_itself_left_are_kept_too():
+    Path("control").write_text(CONTROL.format(0))
+    Path("Test_NLCG_000.rho").write_text("of last year")
+    command("-I NLCG prior data control")
+    assert Path("Test_NLCG.earlier1/Test_NLCG_000.rho").read_text() == "of last year"
+
+
+@pytest.mark.parametrize("name", ["modem.namelist.nl", "namelist.modem.nl"])
+def test_a_namelist_is_honoured_or_warned_of_by_setting(name, caplog):
+    Path(name).write_text(
+        "&settings output_level='none', CovType = 'AR' ! smoothing = 3\n/\n"
+        '&grid\n SFF = .false.\n primary_field_file = "a=b!.soln", LAYERS(2)=4\n/\n'
+    )
+    Path("control").write_text(CONTROL.format(1) + "\nsecond attempt\n")
+    command("-I NLCG prior data control -V full")
+    assert [path.name for path in Path().glob("Test_NLCG_*")] == ["Test_NLCG_001.rho"]
+    assert [message for message in caplog.messages if "honoured" in message] == [
+        f"{name}, line 5: the setting primary_field_file = 'a=b!.soln' is not honoured",
+        f"{name}, line 5: the setting LAYERS(2) = '4' is not honoured",
+    ]
+    assert "line 10: 'second attempt' follows the 8 settings" in caplog.text
+
+
+def test_sites_above_the_top_run_with_a_notice(caplog):
+    survey = read_any("data").survey
+    lifted = replace(survey, receivers=tuple(replace(site, z=-3.0) for site in survey.receivers))
+    ModemData().write(Path("lifted"), Mt2d(), lifted)
+    command("-F true lifted out")
+    assert "are in the air" in caplog.text
+    assert values("out").view(complex) == pytest.approx(survey.values.view(complex), rel=0.02)
+
+
+def test_the_file_of_fields_has_each_mode_at_each_period():
+    command("-F prior data out fields n")
+    count, *rest = records("fields")
+    assert struct.unpack("<i", count) == (len(rest) // 3,) == (4,)
+    depths = np.r_[0, np.cumsum(read_any("prior").grid.dz[:3])]
+    for period, label, shape, values in zip([0.1, 3] * 2, rest[::3], rest[1::3], rest[2::3], strict=True):
+        field = np.frombuffer(values, complex).reshape(struct.unpack("<2i", shape), order="F")
+        n_air = {b"NODE": 10, b"NODE EARTH": 0}[label.strip()]
+        assert field[:, 0] == pytest.approx(1) and field.shape[1] == 11 + n_air
+        # With exp(−iωt) the field goes as exp(−(1 − i) z / δ).
+        expected = np.exp(-(1 - 1j) * depths / (503.3 * np.sqrt(100 * period)))
+        assert field[5, n_air : n_air + 4] / field[5, n_air] == pytest.approx(expected, rel=0.02)
 
 
 def test_an_earlier_inversion_is_kept_unless_it_is_resumed_or_overwritten(capsys):
@@ -172,7 +232,7 @@ def test_verbosity_chooses_the_files(verbosity, written):
         ("-I Hybrid prior data", "'-I Hybrid' is not supported"),
         ("-A Q true dm data", "'-A Q' is not supported"),
         ("-Z", "there is no job '-Z'"),
-        ("-F true data out fields.esoln", "outEsoln of -F (writing the electric fields) is not supported"),
+        ("-F true data out n n walls", "rhs of -F (reading boundary values) is not supported"),
         ("-F true data", "-F takes model data outData"),
         ("-F true data out -v loud", "-v must be followed by none|"),
         ("-F true data out --fast", "there is no option '--fast'"),

@@ -19,7 +19,8 @@ _DATA_TYPES = (
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    commands.main(commands.Program("modem-mt3d", "mt3d", 3, _DATA_TYPES, _air_options), arguments)
+    program = commands.Program("modem-mt3d", "mt3d", 3, _DATA_TYPES, _air_options, nested_option="nested")
+    commands.main(program, arguments)
 
 
 def _air_options(grid: TensorGrid, air: commands.Air) -> dict[str, list[float]]:

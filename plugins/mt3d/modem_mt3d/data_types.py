@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from modem_core.classic.formats import Listing
 from modem_core.contracts import DataFunctional
 from modem_core.numerics import MU_0
 from modem_mt import ImpedanceData, ResistivityPhaseData, TipperData
@@ -24,6 +25,7 @@ class Impedance(TransferFunction, ImpedanceData):
     """The impedance tensor: E = Z B."""
 
     name = "Full_Impedance"
+    listing: ClassVar = Listing("Z")
     components = ("ZXX", "ZXY", "ZYX", "ZYY")
     third_quadrant = ("ZYX",)
     diagonal = ("ZXX", "ZYY")
@@ -36,6 +38,7 @@ class OffDiagonalImpedance(TransferFunction, ImpedanceData):
     """The two main entries of the impedance tensor."""
 
     name = "Off_Diagonal_Impedance"
+    listing: ClassVar = Listing("ZOFFDIAG")
     components = ("ZXY", "ZYX")
     third_quadrant = ("ZYX",)
 
@@ -47,6 +50,7 @@ class Tipper(MagneticTransferFunction, TipperData):
     """The tipper: Bz = Tx Bx + Ty By."""
 
     name = "Full_Vertical_Components"
+    listing: ClassVar = Listing("T")
     components = ("TX", "TY")
 
     def evaluate(self, fields: Fields) -> Sequence[Any]:
@@ -68,6 +72,7 @@ class Interstation(MagneticTransferFunction):
     """Horizontal B against that of a base station: B = (I + M) B_base."""
 
     name = "Full_Interstation_TF"
+    listing: ClassVar = Listing("M")
     components = ("MXX", "MXY", "MYX", "MYY")
     needs_reference = True
 
@@ -81,6 +86,7 @@ class ResistivityPhase(TransferFunction, ResistivityPhaseData):
     """Apparent resistivity (fitted as its log10) and phase of Zxy and Zyx."""
 
     name = "Off_Diagonal_Rho_Phase"
+    listing: ClassVar = Listing("RP", shifted_phases=("PHSYX",))
     components = ("RHOXY", "PHSXY", "RHOYX", "PHSYX")
     third_quadrant = ("PHSYX",)
     logarithms = ("RHOXY", "RHOYX")
@@ -98,6 +104,7 @@ class PhaseTensor(TransferFunction):
     """The phase tensor (Re Z)⁻¹ Im Z, which galvanic distortion leaves alone."""
 
     name = "Phase_Tensor"
+    listing: ClassVar = Listing("PT")
     components = ("PTXX", "PTXY", "PTYX", "PTYY")
     is_complex = False
 

@@ -44,7 +44,7 @@ class Sites:
         assert isinstance(model.grid, TensorGrid)
         stations = Stations(model.grid, survey, sensors, bases=self._remote)
         self._points = points = stations.points
-        self._check(stations.has_electrodes)
+        self._check(stations.has_electrodes & (not across))  # ModEM takes any height.
         self._azimuths = {"e": stations.azimuths("electric"), "b": stations.azimuths("magnetic")}
         self._coils, dipoles = stations.coils(), stations.dipoles()
 
@@ -72,12 +72,12 @@ class Sites:
         return total
 
     def _check(self, has_electrodes: Array) -> None:
+        """Electrodes may be a little above the grid, as rounded heights leave them. The advice names those."""
         survey, (x, y, z) = self._survey, self._mesh.nodes
         top, depth = z[self._n_air], z[self._n_air + self._model.grid.shape[2]]
         for index, (north, east, down) in enumerate(self._points):
             site, is_base = index % len(survey.receivers), index >= len(survey.receivers)
-            rounding = 1e-2 * self._mesh.dz[self._n_air]
-            ceiling = top - rounding if has_electrodes[site] and not is_base else z[1]
+            ceiling = top - self._mesh.dz[self._n_air] / 2 if has_electrodes[site] and not is_base else z[1]
             if not (x[0] <= north <= x[-1] and y[0] <= east <= y[-1] and ceiling <= down < depth):
                 raise survey.receiver_fault(
                     site,

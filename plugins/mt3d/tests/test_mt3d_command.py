@@ -81,7 +81,6 @@ def test_forms_of_the_forward_control(text):
 @pytest.mark.parametrize(
     ("more", "message"),
     [
-        (NOT_NESTED[1:], "line 7: nested boundary values are not supported"),
         (NOT_NESTED + "Air layers : mirror\nParameters : 10\n", "line 9: .* must come their growth"),
         (NOT_NESTED + "Air layers : fixed\n", "line 8: air layers are 'mirror', "),
     ],
