@@ -28,11 +28,12 @@ def read(folder, content, **options):
         ('"site", "x", "y"\n"A", "1,5", "2"\n"B", "3", "4"\n', None),
         ("sep=;\nsite;x;y\nA;1.5;2\nB;3;4\n", None),
         ("# site,x,y\nA,1.5,2\nB,3,4\n", None),
-        ("# site, x, y, azimuth\nsite,x,y,\nA,1.5,2,\n# moved, twice, in May\n#####\nB,3,4\n", None),
+        ("# site, x, y, azimuth\nsite,x,y\nA,1.5,2,\n# moved, twice, in May\n#####\nB,3,4\n", None),
         ("site,x,y\nA,1.5,2,,\nsite,x,y\nB,3,4\n", None),
         ("Site list, 2024\n\nsite,x,y\nA,1.5,2\nB,3,4\n", "the header is on line 3"),
         ('site,x,y,note\nA,1.5,2,"wind,\n\nrain"\nB,3,4\n', "not read: 'note'"),
         ('site,x,y,note\nA,1.5,2,#REF!\nB,3,4,a 5" pipe\n', "not read: 'note'"),
+        ("site,x,y,\nA,1.5,2,\nB,3,4\n", "not read: number 4, which has no heading"),
         (",site,x,y\n0,A,1.5,2\n1,B,3,4\n", "not read: number 1"),
         ("site x y of May\nsite,x,y,azimuth\nA,1.5,2,\nB,3,4,0", "the header is on line 2"),
         ("site,x,y\nA,1.5,2\n# C,0,0\nB,3,4\n", "line 3: commented out"),
@@ -94,6 +95,10 @@ def test_a_code_page_is_never_assumed_silently(tmp_path, caplog, name, page):
     read(tmp_path, content)
     (message,) = caplog.messages
     assert "line 3" in message and f"{page} gives '{name}'" in message and "--encoding" in message
+
+
+def test_a_name_is_the_same_however_its_accents_are_stored(tmp_path):
+    assert read(tmp_path, "site,x,y\nSu\u0308d,0,0")[0][0] == "S\u00fcd"
 
 
 NAMES = st.text("a1 ,;\t\"'=+-@#!/é", min_size=1, max_size=6).map(str.strip).filter(bool)

@@ -18,6 +18,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
+from unicodedata import normalize
 
 from modem_core.errors import InputError
 from modem_core.files import write_text
@@ -187,7 +188,6 @@ class Table:
         """Refuse a row whose cells may have slipped into other columns, and name the columns not read."""
         headings = self._headings
         named = max(at for at, heading in enumerate(headings) if heading) + 1
-        filled = {at for _, cells in records for at, cell in enumerate(cells) if cell}
         # Only remarks may be missing from the end of a row.
         least = 1 + max(
             at
@@ -200,9 +200,9 @@ class Table:
                 cause = f"this row has {len(cells)} cells, but the header names {named} columns"
                 raise self.file.fault(cause, line)
         self.unread = [
-            shown(heading) if heading else f"number {at + 1}"
+            shown(heading) if heading else f"number {at + 1}, which has no heading"
             for at, heading in enumerate(headings)
-            if heading not in self.columns and (heading or at in filled)
+            if heading not in self.columns
         ]
         if self.unread:
             log.warning("%s: columns that are not read: %s", self.file.path, ", ".join(self.unread))
@@ -260,6 +260,7 @@ class Row:
             raise self.fault(f"the column '{column}' holds a spreadsheet's error, {shown(cell)}")
         if column in self._table._columns.names and not cell.isascii():
             self._table.file.check_name(cell, self.line)
+            cell = normalize("NFC", cell)  # macOS writes an accent apart from its letter.
         return cell[1:] if cell[0] == "'" and _needs_guard(cell[1:]) else cell
 
     def number(self, column: str, default: float | None = None) -> float:

@@ -139,6 +139,8 @@ def _changed_setting(run: Run, stored: Mapping[str, Any], given: Mapping[str, An
     for title, component, old, new in tables:
         options = dict(component) if isinstance(component, BaseModel) else {}
         for key in new:
+            if title == "[[survey]]" and isinstance(options.get(key), Path) and old.get(key) is None:
+                return f"`{key}` in {title} has been added"
             # A file may have moved with the run; what it holds shows in the model.
             if key in old and not isinstance(options.get(key), Path) and not _agree(old[key], new[key]):
                 detail = "" if isinstance(old[key], list | dict) else f" (it was {old[key]})"

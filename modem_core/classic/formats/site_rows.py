@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
@@ -125,7 +126,7 @@ def _site(text: TextFile, line: int, header: Header, words: list[str], angles: l
         pairs = zip(columns, _PLACE, strict=True)
         latitude, longitude, x, y, z = (text.number(word, f"the site's {what}", line) for word, what in pairs)
         text.check_name(code, line)
-        return Site(code, x, y, z, latitude, longitude)
+        return Site(normalize("NFC", code), x, y, z, latitude, longitude)
 
     def pair(given: Sequence[float], otherwise: float) -> tuple[float, float]:
         first = given[0] if given else otherwise

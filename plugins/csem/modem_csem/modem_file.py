@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
+from unicodedata import normalize
 
 from pydantic import Field
 
@@ -99,7 +100,9 @@ def _read_row(text: TextFile, header: Header, line: int) -> Datum:
     x, y, z = (text.number(word, "the receiver's position", line) for word in words[9:12])
     numbers = {name: text.number(word, name, line) for name, word in zip(ending, words[13:], strict=False)}
     text.check_name(words[8], line)
-    sensor = Sensor(words[8], x, y, z, azimuth=numbers.get("azimuth", 0.0), dip=numbers.get("dip", 0.0))
+    sensor = Sensor(
+        normalize("NFC", words[8]), x, y, z, azimuth=numbers.get("azimuth", 0.0), dip=numbers.get("dip", 0.0)
+    )
     component = next((name for name in kind.components if words[12].lower() in name.lower()), None)
     if component is None:
         raise text.fault(

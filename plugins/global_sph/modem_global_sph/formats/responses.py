@@ -11,7 +11,7 @@ from pydantic import Field
 from modem_core.contracts import DataFormat, DataFunctional, InputPath, Method, Receiver, Survey
 from modem_core.errors import InputError
 from modem_core.files import write_text
-from modem_core.formats.text import TextFile, first_words, shown, to_number
+from modem_core.formats.text import Encoding, TextFile, first_words, shown, to_number
 from modem_global_sph.formats.rows import Rows, file_unit
 from modem_global_sph.sources import DAY, ExternalSource, harmonic_of
 
@@ -35,6 +35,7 @@ class ResponseFile(DataFormat):
     periods: InputPath | None = Field(
         None, description=".per file: its periods replace those within 1 %, and others are left out"
     )
+    encoding: Encoding = None
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -42,7 +43,7 @@ class ResponseFile(DataFormat):
         return any(len(row) == 7 and None not in map(to_number, [row[0], *row[2:]]) for row in rows)
 
     def read(self, path: Path, method: Method, data_types: Mapping[str, DataFunctional]) -> Survey:
-        text = TextFile.read(path)
+        text = TextFile.read(path, encoding=self.encoding)
         is_d = path.suffix.lower() in (".ddat", ".dout") or text.lines[0].startswith("# D-responses")
         response, rows = self.response or "CD"[is_d], Rows(text, data_types)
         periods = read_periods(self.periods) if self.periods else None
@@ -61,14 +62,14 @@ class ResponseFile(DataFormat):
         return rows.survey()
 
     def _read_rows(self, text: TextFile, rows: Rows, response: str, periods: list[float] | None) -> None:
-        sites = _read_sites(TextFile.read(self.sites)) if self.sites else None
+        sites = _read_sites(TextFile.read(self.sites, encoding=self.encoding)) if self.sites else None
         # ModEM's predictions end in a squared misfit, which is no error bar.
         has_errors, skipped = text.path.suffix.lower() not in (".cout", ".dout"), []
         for line in text.content():
-            words = text.words(line)
+            words = text.words(line, name_at=1)
             if len(words := [*words[:2], *text.separate(words[2:])]) != 7:
                 raise text.fault(f"expected the 7 columns {_COLUMNS}")
-            code = words.pop(1)
+            text.check_name(code := words.pop(1))
             days, longitude, latitude, real, imaginary, error = (
                 text.number(word, _COLUMNS) for word in words
             )
@@ -118,6 +119,7 @@ def _read_sites(text: TextFile) -> dict[str, Receiver]:
         colatitude, longitude = (text.number(word, "a coordinate") for word in words[:2])
         if not 0 <= colatitude <= 180:
             raise text.fault(f"the colatitude is {colatitude:g}°")
+        text.check_name(code)
         if code in sites:
             raise text.fault(f"the site {shown(code)} is listed twice")
         sites[code] = Receiver(code, latitude=90 - colatitude, longitude=longitude)
