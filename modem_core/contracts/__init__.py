@@ -14,7 +14,7 @@ from modem_core.contracts.equations import (
     System,
     WeightedSum,
 )
-from modem_core.contracts.method import DataFormat, Method
+from modem_core.contracts.method import DataFormat, Method, Reducible, Reduction
 from modem_core.contracts.model import (
     AIR_CONDUCTIVITY,
     AIR_LIMIT,
@@ -27,7 +27,13 @@ from modem_core.contracts.model import (
     frozen,
 )
 from modem_core.contracts.output import Command, Example, Export, Observer, Progress
-from modem_core.contracts.parameters import Covariance, CovarianceRoot, ModelMapping, Parametrisation
+from modem_core.contracts.parameters import (
+    Covariance,
+    CovarianceRoot,
+    ModelMapping,
+    Nuisance,
+    Parametrisation,
+)
 from modem_core.contracts.plots import Axis, Fit, Mappable, Plot, Scene
 from modem_core.contracts.preparation import FieldReader, PrepareLog, Preparer
 from modem_core.contracts.scheduling import Group, Job, Reply, Scheduler, Task, Team, Worker
@@ -69,6 +75,7 @@ __all__ = [
     "Model",
     "ModelFormat",
     "ModelMapping",
+    "Nuisance",
     "Objective",
     "Observer",
     "Operator",
@@ -81,6 +88,8 @@ __all__ = [
     "Progress",
     "Reading",
     "Receiver",
+    "Reducible",
+    "Reduction",
     "Reply",
     "Rule",
     "Scene",

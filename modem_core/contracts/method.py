@@ -5,11 +5,11 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 from modem_core.contracts.component import Component
 from modem_core.contracts.equations import System
-from modem_core.contracts.model import FileFormat, Model
+from modem_core.contracts.model import FileFormat, Grid, Model
 from modem_core.contracts.survey import DataFunctional, Receiver, Survey, Transmitter
 
 
@@ -39,6 +39,31 @@ class Method(Component):
     def advise(self, prior: Model, survey: Survey) -> list[str]:
         """Return warnings about the grid and the sites, each a sentence."""
         return []
+
+
+class Reduction(NamedTuple):
+    """A smaller forward problem for some transmitters."""
+
+    transmitters: Sequence[int]
+    """Indices into the survey's dictionary."""
+    grid: Grid
+    """The model is averaged onto it."""
+    method: Method
+    """Discretises it, perhaps with other options."""
+
+
+@runtime_checkable
+class Reducible(Protocol):
+    """A `Method` whose transmitters need only parts of the grid, or coarser cells, in the course of an inversion.
+
+    The core corrects their data by occasional solves on the whole grid, and ends every run with one.
+    """
+
+    def reductions(self, model: Model, survey: Survey, fineness: int) -> Sequence[Reduction]:
+        """Return problems that cover each transmitter once and suit models near this one; or none, if none pay.
+
+        `fineness` begins at 0, and rises whenever the corrections prove to change too fast.
+        """
 
 
 class DataFormat(FileFormat):

@@ -6,13 +6,26 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 from modem_core.contracts.component import Component
 from modem_core.contracts.model import Model
 from modem_core.contracts.survey import Survey
 from modem_core.jet import Array
 from modem_core.maps import Map
+
+
+class Nuisance(NamedTuple):
+    """Unknowns that reach the data only through `Reading.properties`, such as a matrix for each site.
+
+    An inversion fits them anew at every point, without a solve, and its search never sees them. Their prior is
+    standard normal whatever the trade-off.
+    """
+
+    name: str
+    """Of the property, and of its parameters: a 2-D array of zeros for the prior."""
+    map: Map
+    """From those parameters to the property. Each row of the one makes one row of the other."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,7 @@ class Parametrisation:
     """From `parameters.vector` to the vector of the model that they replace."""
     encode: Callable[[Model], Array]
     """From a model like the replaced one to the parameters that describe it best, for start models."""
+    nuisance: Nuisance | None = None
 
 
 class ModelMapping(Component):

@@ -8,7 +8,7 @@ from typing import Any
 
 import scipy
 
-from modem_core.contracts import Divisible, Edits, Grid, Group, Method, Model, Solver, Survey, System
+from modem_core.contracts import Divisible, Edits, Grid, Group, Method, Model, Reading, Solver, Survey, System
 from modem_core.errors import InputError
 from modem_core.maps import Chain, Linear, Map
 
@@ -38,26 +38,38 @@ class Dataset:
             blocks.append(averaging if in_cells else scipy.sparse.eye_array(values.size))
         return Model(self.grid, parts, model.notes), scipy.sparse.block_diag(blocks, format="csr")
 
-    def discretise(self, prior: Model, group: Group | None = None) -> tuple[Sequence[System], Any]:
-        """Return systems whose coefficients are functions of `prior.vector`, and `forward_model`'s matrix.
-
-        With a `group`, they are this rank's parts.
-        """
+    def discretise(self, prior: Model, group: Group | None = None) -> list[System]:
+        """Return systems whose coefficients and readings refer to `prior.vector`; with a `group`, this rank's parts."""
         model, transfer = self.forward_model(prior)
-        systems = self._parts(model, group) if group else self.method.discretise(model, self.survey)
+        systems = self._systems(model, group)
         if transfer is None:
-            return systems, None
+            return list(systems)
         moved: dict[Map, Map] = {
             coupling.coefficient: Chain(Linear(transfer), coupling.coefficient)
             for system in systems
             for coupling in system.couplings
         }
+
+        def reading(old: Reading) -> Reading:
+            rows = old.properties.items()
+            return replace(
+                old,
+                properties={
+                    name: at @ transfer if scipy.sparse.issparse(at) else transfer[at] for name, at in rows
+                },
+            )
+
         return [
             replace(
-                system, couplings=[replace(c, coefficient=moved[c.coefficient]) for c in system.couplings]
+                system,
+                couplings=[replace(each, coefficient=moved[each.coefficient]) for each in system.couplings],
+                readings=[*map(reading, system.readings)],
             )
             for system in systems
-        ], transfer
+        ]
+
+    def _systems(self, model: Model, group: Group | None) -> Sequence[System]:
+        return self._parts(model, group) if group else self.method.discretise(model, self.survey)
 
     def _parts(self, model: Model, group: Group) -> Sequence[System]:
         refusal = "cannot split a solve across ranks; set ranks_per_solve = 1 in [parallel]"

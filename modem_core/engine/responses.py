@@ -64,8 +64,7 @@ class Responses:
     """γ for all surveys of a run."""
 
     def __init__(self, prior: Model, datasets: Sequence[Dataset]) -> None:
-        discretised = [dataset.discretise(prior) for dataset in datasets]
-        self.by_dataset = [systems for systems, _ in discretised]
+        self.by_dataset = [dataset.discretise(prior) for dataset in datasets]
         self.systems: list[System] = [system for systems in self.by_dataset for system in systems]
         self.sample_starts = np.cumsum([0] + [2 * s.n_sources * s.sampling.shape[0] for s in self.systems])
         """Where each system's samples begin in z, and where the last end."""
@@ -83,11 +82,10 @@ class Responses:
         self._served: list[list[Array]] = [[np.empty(0, int)] for _ in self.systems]
 
         first = 0
-        for dataset, (systems, transfer), start in zip(datasets, discretised, self.data_starts, strict=False):
-            transfer = scipy.sparse.eye_array(prior.size, format="csr") if transfer is None else transfer
+        for dataset, systems, start in zip(datasets, self.by_dataset, self.data_starts, strict=False):
             own = range(first, first := first + len(systems))
             entries = [
-                self._add(reading, index, own, transfer, _match(reading, dataset.survey, start))
+                self._add(reading, index, own, _match(reading, dataset.survey, start))
                 for index in own
                 for reading in self.systems[index].readings
             ]
@@ -105,7 +103,7 @@ class Responses:
         self.part_of, self.parts = _independent_parts(self.entries, self.data_starts[-1])
         """The data in parts that share no system, and the part that each system serves."""
 
-    def _add(self, reading: Reading, index: int, own: range, transfer: Any, picks: Picks) -> Array:
+    def _add(self, reading: Reading, index: int, own: range, picks: Picks) -> Array:
         """Take a reading of the system `index`, one of its method's `own`, and return the entries that it covers."""
         n, columns = len(reading.receiver), []
         flat = [pick for _, each in picks for pick in each]
@@ -118,7 +116,9 @@ class Responses:
                 real = np.broadcast_to(self._column(index, *sample), n)
             columns += [real, real + 1]
         for at in reading.properties.values():
-            self._local.append(at @ transfer if scipy.sparse.issparse(at) else transfer[at])
+            if not scipy.sparse.issparse(at):
+                at = scipy.sparse.csr_array((np.ones(n), at, np.arange(n + 1)), (n, self._local[0].shape[1]))
+            self._local.append(at)
             columns.append(self._next_property + np.arange(n))
             self._next_property += n
         if picks:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 from math import ceil
@@ -22,18 +23,28 @@ class Simulation:
     """The forward problem of all surveys, on a team of workers. Close it when done."""
 
     def __init__(self, prior: Model, datasets: Sequence[Dataset], scheduler: Scheduler) -> None:
-        self.prior, self.datasets = prior, datasets
-        self.responses = Responses(prior, datasets)
-        systems = self.responses.systems
-        blueprint = Blueprint(prior, datasets, self.responses.by_dataset)
-        self.team = scheduler.start(blueprint, sum(s.n_sources for s in systems))
-        self.tasks = divide(systems, self.team.size)
+        self.prior, self.datasets, self._scheduler = prior, datasets, scheduler
         self.solves = self.iterations = 0
         """Counts so far: one solve per source, and the iterations of each batch of them."""
-        self.held: Solved | None = None
-        """The solution whose fields the workers hold."""
+        self.held: object = None
+        """Marks the solutions whose fields the workers hold."""
         self.stored: tuple[object, Sequence[Task]] | None = None
         """The Jacobian whose fields the workers hold as well, and the tasks that keep them."""
+        self._start()
+
+    def _start(self) -> None:
+        self.responses = Responses(self.prior, self.datasets)
+        systems = self.responses.systems
+        blueprint = Blueprint(self.prior, self.datasets, self.responses.by_dataset)
+        self.team = self._scheduler.start(blueprint, sum(s.n_sources for s in systems))
+        self.tasks = divide(systems, self.team.size)
+
+    def switch(self, datasets: Sequence[Dataset]) -> None:
+        """Go on with other forward problems of the same data. All fields are lost, and no earlier `Solved` serves."""
+        self.team.close()
+        del self.responses
+        self.datasets, self.held, self.stored = datasets, None, None
+        self._start()
 
     def solve(self, properties: Array, slack: float = 1.0, *, keep: bool = True) -> Solved:
         """Predict the data. Without `keep` no field is stored, and derivatives would solve again."""
@@ -85,6 +96,7 @@ class Solved:
         self._responses = simulation.responses
         self._adjoint_weights: Array | None = None
         self._curvature: Any = None
+        self._fields = object()
         self._z = self._gather(self._forward(keep), properties[None])[0]
         self.data = self._responses.predict(self._z)
         for dataset, part in zip(simulation.datasets, simulation.by_survey(self.data), strict=True):
@@ -97,9 +109,18 @@ class Solved:
         """L and Q side by side: ∂d/∂z, sparse."""
         return self._responses.derivative(self._z)
 
+    def with_local(self, properties: Array) -> Solved:
+        """The same fields, for a model that differs only in what no equation holds, such as distortion."""
+        other, count = copy(self), self._responses.sample_starts[-1]
+        vars(other).pop("derivative", None)
+        other.properties, other._adjoint_weights = properties, None
+        other._z = np.r_[self._z[:count], self._responses.local @ properties]
+        other.data = self._responses.predict(other._z)
+        return other
+
     def hold(self) -> None:
         """See to it that the workers hold this model's fields."""
-        if self.simulation.held is not self:
+        if self.simulation.held is not self._fields:
             self._forward(keep=True)
 
     def push(self, changes: Array, slack: float = 1.0) -> Array:
@@ -155,7 +176,7 @@ class Solved:
         self.simulation.drop_stored()
         self.simulation.held, self._adjoint_weights = None, None
         samples = list(self.simulation.sweep(jobs.forward, (self.properties, self.slack, keep)))
-        self.simulation.held = self if keep else None
+        self.simulation.held = self._fields if keep else None
         return samples
 
     def _tangent(self, changes: Array, slack: float, keep: bool) -> Array:

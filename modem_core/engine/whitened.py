@@ -11,9 +11,10 @@ import numpy as np
 
 from modem_core.contracts import Array, Model
 from modem_core.contracts.search import JacobianForm
+from modem_core.engine.dataset import Dataset
 from modem_core.engine.jacobian import Jacobian
-from modem_core.engine.simulation import Simulation
-from modem_core.maps import Chain, Map
+from modem_core.engine.simulation import Simulation, Solved
+from modem_core.maps import Chain, Linearisation, Map
 
 OUTLIER = 4.0
 """Errors. One normal residual in 16,000 is larger."""
@@ -24,7 +25,8 @@ class Whitened:
 
     `to_properties` takes x to the model's vector. `loss` reshapes each normalised residual on its own, for
     a robust misfit. `weights` multiply each survey's share of the misfit. The RMS leaves out the
-    largest residuals beyond `OUTLIER`, up to the share `outliers` of each survey.
+    largest residuals beyond `OUTLIER`, up to the share `outliers` of each survey. Data that are
+    `held_back` are predicted, but have no part in the misfit or the RMS.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Whitened:
         loss: Map | None = None,
         weights: Sequence[float] | None = None,
         outliers: float = 0.0,
+        held_back: Array | None = None,
     ) -> None:
         self.simulation, self.to_properties, self.n_parameters = simulation, to_properties, n_parameters
         self.loss, self.outliers = loss or Chain(), outliers
@@ -49,25 +52,44 @@ class Whitened:
         self.errors = np.concatenate([survey.errors for survey in surveys])
         self.n_data = len(self.errors)
         weights = [dataset.weight for dataset in simulation.datasets] if weights is None else weights
-        self.scale = np.repeat(np.sqrt(weights), [len(survey) for survey in surveys])
+        self.held_back = np.zeros(self.n_data, bool) if held_back is None else held_back
+        self.scale = np.repeat(np.sqrt(weights), [len(survey) for survey in surveys]) * ~self.held_back
         self.parts = simulation.responses.parts
-        self._latest: WhitenedPoint | None = None
+        self.correction: Array | float = 0.0
+        """Added to the predicted data, for what reduced grids leave out."""
+        self.revision = 0
+        """Counts the changes of grids and correction, across which differences of gradients mean nothing."""
+        self.current: WhitenedPoint | None = None
+
+    def switch(self, datasets: Sequence[Dataset]) -> None:
+        """Predict the data by other forward problems, as yet with no correction."""
+        self.current, self.correction = None, 0.0
+        self.simulation.switch(datasets)
+        self.parts = self.simulation.responses.parts
+
+    def correct(self, point: WhitenedPoint, data: Array) -> None:
+        """Set the correction so that the latest point predicts these data."""
+        self.correction = data - point.solved.data
+        self.current = WhitenedPoint(self, point.x, point.mapping, point.solved)
 
     def with_unknowns(self, to_properties: Map, n_parameters: int) -> Whitened:
         """The same simulation and misfit, as a function of other unknowns."""
         other = copy(self)
-        other.to_properties, other.n_parameters, other._latest = to_properties, n_parameters, None
+        other.to_properties, other.n_parameters, other.current = to_properties, n_parameters, None
         return other
 
     def at(self, x: Array, slack: float = 1.0) -> WhitenedPoint:
-        latest = self._latest
+        latest = self.current
         if latest is None or latest.solved.slack > slack or not np.array_equal(latest.x, x):
-            latest = self._latest = WhitenedPoint(self, np.array(x, float), slack)
+            mapping = self.to_properties.linearise(x := np.array(x, float))
+            latest = self.current = WhitenedPoint(
+                self, x, mapping, self.simulation.solve(mapping.value, slack)
+            )
         return latest
 
     def latest(self, x: Array) -> WhitenedPoint:
         """The point at x, with whatever slack it was solved."""
-        return self.at(x, self._latest.solved.slack if self._latest else 1.0)
+        return self.at(x, self.current.solved.slack if self.current else 1.0)
 
 
 def _without_outliers(residuals: Array, share: float) -> Array:
@@ -83,18 +105,19 @@ def rows(product: Callable[[Array], Array], block: Array) -> Array:
 class WhitenedPoint:
     """A `Point`: the chain x → properties → data → residuals, and its derivatives."""
 
-    def __init__(self, problem: Whitened, x: Array, slack: float) -> None:
+    def __init__(self, problem: Whitened, x: Array, mapping: Linearisation, solved: Solved) -> None:
         simulation = problem.simulation
-        self.problem, self.x = problem, x
-        self.mapping = problem.to_properties.linearise(x)
-        self.solved = simulation.solve(self.mapping.value, slack)
-        parts = zip(simulation.datasets, simulation.by_survey(self.solved.data), strict=True)
+        self.problem, self.x, self.mapping, self.solved = problem, x, mapping, solved
+        self.data = solved.data + problem.correction
+        parts = zip(simulation.datasets, simulation.by_survey(self.data), strict=True)
         differences = np.concatenate([dataset.survey.residuals(part) for dataset, part in parts])
         normalised = differences / problem.errors
         self._loss = problem.loss.linearise(normalised)
         self.residual = problem.scale * self._loss.value
         self.misfit = float(self.residual @ self.residual)
-        counted = [_without_outliers(part, problem.outliers) for part in simulation.by_survey(normalised)]
+        self.held_back_misfit = float(np.sum(self._loss.value[problem.held_back] ** 2))
+        pairs = zip(*map(simulation.by_survey, (normalised, problem.held_back)), strict=True)
+        counted = [_without_outliers(part[~held], problem.outliers) for part, held in pairs]
         self.rms = float(np.sqrt(np.mean(np.concatenate(counted) ** 2)))
         self.survey_rms = [float(np.sqrt(np.mean(part**2))) for part in counted]
         self.slope = problem.scale * self._loss.push(1 / problem.errors)

@@ -24,7 +24,7 @@ class FieldWorker:
         self, prior: Model, datasets: Sequence[Dataset], built: Sequence[Sequence[System]] | None = None
     ) -> None:
         """`built` are the systems of each dataset, if this process has them already."""
-        built = built or [each.discretise(prior)[0] for each in datasets]
+        built = built or [each.discretise(prior) for each in datasets]
         pairs = [(system, each.solver) for each, own in zip(datasets, built, strict=True) for system in own]
         self.systems: list[System] = [system for system, _ in pairs]
         self.solvers: list[Solver] = [solver for _, solver in pairs]
@@ -100,7 +100,7 @@ class Blueprint:
         """With a `group`, the worker has only this rank's part of each system."""
         if group is None:
             return FieldWorker(self.prior, self.datasets, self.built)
-        parts = [each.discretise(self.prior, group)[0] for each in self.datasets]
+        parts = [each.discretise(self.prior, group) for each in self.datasets]
         return FieldWorker(self.prior, self.datasets, parts)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import asdict, replace
 
+from modem_core.engine.projection import with_common_prior
 from modem_core.posterior.analysis import Uncertainty, analyse
 from modem_core.runs import resuming
 from modem_core.runs.run import Run
@@ -19,10 +20,12 @@ def uncertainty(run: Run, *, echo: Callable[[str], object] | None = None) -> Unc
     record = read_run(run.folder, registry=run.file.registry)
     state = resuming.stored_state(run, record)
     with run.objective() as problem, run.file.blaming(("uncertainty",)):
-        table = run.uncertainty
-        result = analyse(
-            problem, state.x, table.trade_off or state.trade_off, table, echo or (lambda line: None)
-        )
+        table, x = run.uncertainty, state.x
+        trade_off, parametrisation = table.trade_off or state.trade_off, run.parametrisation
+        if parametrisation.nuisance:
+            slot = parametrisation.parameters.part(parametrisation.nuisance.name)
+            problem, x = with_common_prior(problem, slot, x, trade_off)
+        result = analyse(problem, x, trade_off, table, echo or (lambda line: None))
     summary = asdict(replace(result, arrays={}))
     del summary["arrays"]
     add_result(

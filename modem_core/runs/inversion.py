@@ -15,6 +15,7 @@ from modem_core.contracts import Array, Observer, Progress, SearchState
 from modem_core.engine.whitened import Whitened
 from modem_core.errors import InputError, ModemError
 from modem_core.runs import resuming
+from modem_core.runs.course import Course
 from modem_core.runs.memory import estimate_memory
 from modem_core.runs.run import Run
 from modem_core.runs.runlog import RunLog, iteration_line, last_line
@@ -140,28 +141,29 @@ class _Inversion:
 
     def search(self, objective: Whitened, rough: Array | None) -> Progress:
         """Iterate until a stopping rule is met."""
-        run, search = self.run, self.run.search
+        run, course = self.run, Course(self.run, objective)
         if self.stored:
             progress = self.stored
+            course.resume(progress.state)
         else:
-            x = run.rough(run.start) if rough is None else rough
-            progress = self.store(objective, search.start(objective, x))
-        while not (verdict := search.verdict(progress.state)):
+            progress = self.store(course, course.start(run.rough(run.start) if rough is None else rough))
+
+        def after(state: SearchState) -> Progress:
+            moved = state.iteration > progress.state.iteration
+            return self.store(course, state) if moved else replace(progress, state=state)
+
+        while not course.verdict(progress.state):
             interrupts.check()
-            state = search.step(objective, progress.state)
-            if state.iteration > progress.state.iteration:
-                progress = self.store(objective, state)
-            else:
-                progress = replace(progress, state=state)
-        return replace(progress, state=replace(progress.state, stop=verdict), **self.spent(objective))
+            progress = after(course.step(progress.state))
+        return replace(after(course.final(progress.state)), **self.spent(objective))
 
     def spent(self, objective: Whitened) -> dict[str, Any]:
         solves = self.earlier_solves + objective.simulation.solves
         return {"solves": solves, "seconds": time.monotonic() - self.started}
 
-    def store(self, objective: Whitened, state: SearchState) -> Progress:
-        run, point = self.run, objective.latest(state.x)
-        parts = zip(run.surveys, objective.simulation.by_survey(point.solved.data), strict=True)
+    def store(self, course: Course, state: SearchState) -> Progress:
+        run, objective, point = self.run, course.problem, course.point(state)
+        parts = zip(run.surveys, objective.simulation.by_survey(point.data), strict=True)
         predicted = [survey.with_values(part) for survey, part in parts]
         progress = Progress(
             run.folder, state, point.model, predicted, point.survey_rms, **self.spent(objective)

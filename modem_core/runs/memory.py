@@ -73,7 +73,7 @@ class MemoryEstimate:
 def estimate_memory(run: Run, systems: Sequence[System] | None = None) -> MemoryEstimate:
     """Estimate the memory of inverting a run. Give its `systems`, if at hand, to save building them."""
     if systems is None:
-        systems = [system for dataset in run.datasets for system in dataset.discretise(run.prior)[0]]
+        systems = [system for dataset in run.datasets for system in dataset.discretise(run.prior)]
     if isinstance(run.scheduler, Parallel):
         plan = run.scheduler.plan(sum(system.n_sources for system in systems))
     else:

@@ -1,14 +1,16 @@
 """The `[misfit]` table: how residuals and surveys are weighed against each other."""
 
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from modem_core.contracts import Array, Options
+from modem_core.contracts import Array, Options, Survey
 from modem_core.engine.simulation import Simulation
 from modem_core.engine.whitened import Whitened
 from modem_core.maps import Map, Pointwise
+from modem_core.runs.validation import choose_held_back
 
 
 class Misfit(Options):
@@ -29,6 +31,16 @@ class Misfit(Options):
         lt=0.5,
         description="for huber and cauchy: the RMS omits residuals beyond 4, up to this share of the data",
     )
+    hold_back: float = Field(
+        0.0,
+        ge=0,
+        le=0.3,
+        description="the share of the data that the search does not fit; the run ends where they are predicted best",
+    )
+
+    def held_back(self, surveys: Sequence[Survey]) -> Array:
+        """For each entry of the data vector, whether it is held back."""
+        return np.concatenate([choose_held_back(survey, self.hold_back) for survey in surveys])
 
     def objective(self, simulation: Simulation, to_properties: Map, n_parameters: int) -> Whitened:
         loss, outliers = (None, 0.0) if self.norm == "squares" else (Pointwise(self._root), self.outliers)
@@ -38,7 +50,8 @@ class Misfit(Options):
         if self.balance != "none" and len(counts) > 1:
             shares = 1 / (counts if self.balance == "count" else _gradient_norms(plain))
             weights = weights * shares * counts.sum() / (shares @ counts)
-        return Whitened(simulation, to_properties, n_parameters, loss, weights.tolist(), outliers)
+        held = self.held_back([dataset.survey for dataset in simulation.datasets])
+        return Whitened(simulation, to_properties, n_parameters, loss, weights.tolist(), outliers, held)
 
     def _root(self, residual: Any) -> Any:
         """The signed root of a residual's cost, so that the misfit is still a sum of squares."""

@@ -75,7 +75,13 @@ class Run:
                 model = step.parameters.with_vector(step.encode(model))
             return model.vector
 
-        return Parametrisation(steps[-1].parameters, Chain(*(step.map for step in steps[::-1])), encode)
+        projected = [step.nuisance for step in steps if step.nuisance]
+        nuisance = projected[0] if projected else None
+        if len(projected) > 1:
+            raise self.file.fault(("mapping",), "only one mapping can have its unknowns projected out")
+        return Parametrisation(
+            steps[-1].parameters, Chain(*(step.map for step in steps[::-1])), encode, nuisance
+        )
 
     @cached_property
     def root(self) -> CovarianceRoot:

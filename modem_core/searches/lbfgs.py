@@ -18,19 +18,24 @@ class Lbfgs(Descent):
         # Only the misfit's part of each change in gradient is remembered. The penalty's part is λ times the
         # step, so the history stays valid when λ is lowered.
         gradient = point.gradient(self.adjoint_slack)
-        if memory:
+        revision = getattr(objective, "revision", 0)
+        if memory and memory.get("revision", 0) == revision:
             for key, newest in ("steps", memory["step"]), ("changes", gradient - memory["gradient"]):
                 kept = memory.get(key, np.empty((0, len(gradient)), np.float32))
                 memory[key] = np.vstack([kept, newest], dtype=np.float32)[-self.history :]
 
         downhill = self.downhill(point, trade_off)
-        direction = _newton_step(downhill, memory["steps"], memory["changes"], trade_off) if memory else None
+        direction = (
+            _newton_step(downhill, memory["steps"], memory["changes"], trade_off)
+            if "steps" in memory
+            else None
+        )
         line = self.line(objective, point, trade_off, downhill if direction is None else direction)
         trial = line and line.backtrack(line.at(self.first_length(line) if direction is None else 1.0))
         if not (trial and trial.point):
             memory.clear()
             return None
-        memory.update(step=trial.point.x - point.x, gradient=gradient)
+        memory.update(step=trial.point.x - point.x, gradient=gradient, revision=revision)
         return trial.point
 
 

@@ -41,7 +41,7 @@ def check_run(run: Run, *, seed: int = 0) -> None:
         model = mapping.parametrise(model).parameters
     check_covariance(run.covariance, model, run.prior, seed=seed)
     for dataset in run.datasets:
-        for number, coupling in enumerate(dataset.discretise(run.prior)[0][0].couplings, start=1):
+        for number, coupling in enumerate(dataset.discretise(run.prior)[0].couplings, start=1):
             piece = f"the coefficient of coupling {number} of the method {title(dataset.method)}"
             check_map(coupling.coefficient, run.start.vector, piece=piece, seed=seed)
     check_solver(run, seed=seed)

@@ -123,8 +123,8 @@ def test_discretising_keeps_no_array_of_all_edges(case, air):
     (dataset,) = modem_core.load(model={"prior": prior}, survey=[CASES[case]() | air]).datasets
     tracemalloc.start()
     try:
-        (whole,), _ = dataset.discretise(prior)
-        (part,), _ = dataset.discretise(prior, SimpleNamespace(rank=1, size=4))
+        (whole,) = dataset.discretise(prior)
+        (part,) = dataset.discretise(prior, SimpleNamespace(rank=1, size=4))
         sizes = [trace.size for trace in tracemalloc.take_snapshot().traces]
     finally:
         tracemalloc.stop()

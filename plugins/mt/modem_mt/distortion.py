@@ -9,12 +9,21 @@ import numpy as np
 import scipy
 from pydantic import Field, NonNegativeFloat
 
-from modem_core.contracts import Array, InputPath, Model, ModelMapping, Parametrisation, Site, Survey
+from modem_core.contracts import (
+    Array,
+    InputPath,
+    Model,
+    ModelMapping,
+    Nuisance,
+    Parametrisation,
+    Site,
+    Survey,
+)
 from modem_core.errors import InputError
 from modem_core.formats.table import Columns, write_table
 from modem_core.formats.text import shown
 from modem_core.mappings import by_property
-from modem_core.maps import Chain, Linear, Map, Pointwise
+from modem_core.maps import Chain, Linear, Map, Pointwise, Select, Stack
 
 _ENTRIES = ("xx", "xy", "yx", "yy")
 _TABLE = Columns(required=("site", *_ENTRIES), names=("site",))
@@ -32,6 +41,12 @@ class Distortion(ModelMapping):
     )
     file: InputPath | None = Field(
         None, description="a distortion.csv with the prior matrices; a site that it lacks has the identity"
+    )
+
+    projected: bool = Field(
+        False,
+        description="fit each site's matrix at every step, inside the misfit; `deviation` is then the standard "
+        "deviation of each channel's ln(gain) and of its share of the other, whatever the trade-off",
     )
 
     def complete(self, prior: Model, surveys: Sequence[Survey]) -> Model:
@@ -52,13 +67,32 @@ class Distortion(ModelMapping):
         return replace(prior.with_properties(distortion=matrices), notes=notes)
 
     def parametrise(self, model: Model) -> Parametrisation:
-        return by_property(model, {"distortion": self._change(model.properties["distortion"])})
+        change = self._change(model.properties["distortion"])
+        found = by_property(model, {"distortion": change})
+        return replace(found, nuisance=Nuisance("distortion", change[1])) if self.projected else found
 
     def _change(self, prior: Array) -> tuple[Callable[[Array], Array], Map]:
+        if self.projected:
+            return self._gains_and_shares(prior)
         scaling = self.deviation * scipy.sparse.eye_array(prior.size, format="csr")
         return lambda matrices: self._in_deviations(matrices - prior).reshape(-1, 4), Linear(
             scaling, prior.ravel()
         )
+
+    def _gains_and_shares(self, prior: Array) -> tuple[Callable[[Array], Array], Map]:
+        """D = diag(exp a, exp d) [[1, b], [c, 1]] times the prior's, so that a gain of 2 is as likely as one of ½."""
+        entries, diagonal = np.arange(prior.size), np.tile([True, False, False, True], len(prior))
+        gains = Select(entries // 4 * 4 + 3 * (entries // 2 % 2))
+        shares = Linear(scipy.sparse.diags_array(self.deviation * ~diagonal), 1.0 * diagonal)
+        product = Pointwise(lambda gain, share: np.exp(self.deviation * gain) * share, 2)
+        after_prior = scipy.sparse.block_diag([np.kron(np.eye(2), each.T) for each in prior], "csr")
+
+        def encode(matrices: Array) -> Array:
+            own = matrices @ np.linalg.inv(prior)
+            gain = np.maximum(np.einsum("nii->ni", own), 1e-2)[:, :, None]
+            return self._in_deviations(np.where(np.eye(2), np.log(gain), own / gain)).reshape(-1, 4)
+
+        return encode, Chain(Stack(gains, shares), product, Linear(after_prior))
 
     def _in_deviations(self, change: Array) -> Array:
         return change / self.deviation if self.deviation else np.zeros_like(change)

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from modem_core.contracts import Coupling, Group, Method, Model, Site, Survey, System
+from modem_core.contracts import Coupling, Group, Method, Model, Reduction, Site, Survey, System
 from modem_core.errors import InputError
 from modem_core.grids import TensorGrid, without_surface
 from modem_core.numerics import MU_0
@@ -16,6 +16,7 @@ from modem_core.numerics.advice import grid_advice
 from modem_core.numerics.staggered import CurlCurl, EdgeAverage, Padding
 from modem_mt.sensors import Sensors
 from modem_mt3d import padding, walls
+from modem_mt3d.reduction import reductions
 from modem_mt3d.sites import Sites
 
 
@@ -34,6 +35,10 @@ class Mt3d(Method):
     air_layers: Annotated[list[PositiveFloat], Field(min_length=2)] | None = Field(
         None,
         description="thicknesses of the air layers from the top down, in m; by default by the conventions",
+    )
+    reduced_grids: bool = Field(
+        True,
+        description="whether an inversion may solve each period on a smaller grid, corrected by the whole one",
     )
     sensors: list[Sensors] = Field(
         [], description="tables that tilt the sensors of some sites, or give their dipoles a length or a path"
@@ -78,6 +83,10 @@ class Mt3d(Method):
                 )
             )
         return systems
+
+    def reductions(self, model: Model, survey: Survey, fineness: int) -> list[Reduction]:
+        wanted = self.reduced_grids and self.conventions != "modem"
+        return reductions(self, model, survey, fineness) if wanted else []
 
     def advise(self, prior: Model, survey: Survey) -> list[str]:
         grid, sentences = _grid(prior), grid_advice(self._as_seen(prior), survey)

@@ -1,0 +1,59 @@
+"""Data that are held back from the search, and that end it where they are predicted best."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from modem_core.contracts import Array, SearchState, Survey
+from modem_core.contracts.axes import band_axis, coordinates
+
+_BANDS = 3
+"""A site gives up one of so many parts of its periods."""
+_GAIN = 0.005
+"""A later model must predict this much better, to be worth its further structure."""
+_LEAST, _MOST = 6, 20
+"""Iterations without such a gain that end the search: the fewer if λ has meanwhile fallen by `_LOOSER`."""
+_LOOSER = 4.0
+
+
+def choose_held_back(survey: Survey, share: float, seed: int = 0) -> Array:
+    """For each entry, whether it is held back.
+
+    A curve is smooth, and so are most of its faults, so a single period would be predicted by its neighbours
+    whatever the model. Some sites therefore give up a whole third of their band, with all components; each
+    third at equally many. A site with few periods is held back whole.
+    """
+    held, along = np.zeros(len(survey), bool), coordinates(survey, band_axis(survey))
+    for turn, site in enumerate(np.random.default_rng(seed).permutation(np.unique(survey.receiver))):
+        own = survey.receiver == site
+        places = np.unique(along[own])
+        if len(places) >= 2 * _BANDS:
+            own &= np.isin(along, np.array_split(places, _BANDS)[turn % _BANDS])
+        if held.sum() + own.sum() / 2 > share * len(survey):
+            break
+        held |= own
+    return held
+
+
+class Validation:
+    """Follows the misfit of the held-back data. `memory` is all that a resumed run needs."""
+
+    def __init__(self, memory: dict[str, Any]) -> None:
+        self.memory = memory
+
+    def note(self, state: SearchState, misfit: float) -> None:
+        if misfit < (1 - _GAIN) * self.memory.get("misfit", np.inf):
+            self.memory = {
+                "misfit": misfit,
+                "x": state.x,
+                "iteration": state.iteration,
+                "trade_off": state.trade_off,
+            }
+
+    def verdict(self, state: SearchState) -> str:
+        since = state.iteration - self.memory["iteration"]
+        if since >= _MOST or (since >= _LEAST and state.trade_off * _LOOSER <= self.memory["trade_off"]):
+            return "a closer fit no longer predicts the held-back data any better"
+        return ""
