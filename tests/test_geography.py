@@ -110,6 +110,12 @@ def test_faulty_tables(tmp_path, text, cause):
         read_places(tmp_path / "t")
 
 
+def test_swapped_eastings_and_northings_are_refused(tmp_path):
+    (tmp_path / "t").write_text("site,x,y\na,500000,5200000\nb,5200000,500000\n")
+    with pytest.raises(InputError, match=r"line 3: .* far outside EPSG:32633"):
+        read_places(tmp_path / "t", "EPSG:32633")
+
+
 EAST, NORTH = np.linspace(10, 10.5, 11), np.linspace(-5, -4.6, 9)
 PROBES = np.array([-4.93, -4.71, -4.8]), np.array([10.12, 10.33, 10.46])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -83,12 +84,9 @@ def read_xyz(text: TextFile) -> Array:
             raise text.fault(f"expected numbers, found {shown(content.strip())}", line)
 
     width = len(header) or 3
-    try:  # Millions of plain rows are read at NumPy's speed.
-        table = np.loadtxt(text.lines[first - 1 :], delimiter=delimiter, comments=None, ndmin=2)
-        if table.shape[1] == width and np.isfinite(table[:, columns[:2]]).all():
-            return table[:, columns] * [1, 1, scale]
-    except ValueError:
-        pass
+    table = _plain(text.lines[first - 1 :], delimiter)
+    if table.shape[1] == width and np.isfinite(table[:, columns[:2]]).all():
+        return table[:, columns] * [1, 1, scale]
 
     headings = [f"column {at + 1}" if at >= len(header) else header[at] for at in range(width)]
     for name, at in zip(_COLUMNS.required, columns, strict=True):
@@ -97,6 +95,20 @@ def read_xyz(text: TextFile) -> Array:
     rows = Table(text, _COLUMNS, headings, delimiter or " ")
     points = [(row.number("east"), row.number("north"), _height_in(row)) for row in rows]
     return np.reshape(points, (-1, 3)) * [1, 1, scale]
+
+
+def _plain(lines: list[str], delimiter: str | None) -> Array:
+    """Millions of plain rows are read at NumPy's speed. The result has no columns if they are not plain."""
+
+    def number(word: str) -> float:
+        return np.nan if _HOLE.fullmatch(word.strip()) else float(word)
+
+    for converters in (None, number):
+        with suppress(ValueError):
+            return np.loadtxt(
+                lines, delimiter=delimiter, comments=None, ndmin=2, quotechar='"', converters=converters
+            )
+    return np.empty((0, 0))
 
 
 def _height_in(row: Row) -> float:

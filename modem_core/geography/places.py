@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from modem_core.errors import InputError
 from modem_core.formats.table import Columns, Row
@@ -17,6 +17,7 @@ def _spellings(column: str, words: str, *units: str) -> dict[str, str]:
     return {f"{word}_{unit}".strip("_"): column for word in words.split() for unit in ("", *units)}
 
 
+_BEYOND_ZONE = 12.0  # degrees
 _ANGLES = ("deg", "degrees", "dd", "dms", "wgs84")
 _HEIGHTS = "elevation elev height altitude alt z"
 POSITIONS = {
@@ -68,14 +69,23 @@ def read_places(path: Path, crs: str = WGS84) -> list[Place]:
             hint = "; name its coordinate system with --sites-crs" * (east == "easting")
             x, y = _angle(row, east, "longitude", hint), _angle(row, north, "latitude", hint)
         longitude, latitude = transformer.transform(x, y, direction="INVERSE")
-        if not math.isfinite(latitude + longitude):
-            raise row.fault(f"easting {x:g}, northing {y:g} is no place on Earth in {crs}")
+        if not (on_globe or _within_reach(transformer.target_crs.area_of_use, latitude, longitude)):
+            raise row.fault(f"easting {x:.0f}, northing {y:.0f} lies far outside {crs}; are the two swapped?")
         place = Place(row.text("site"), latitude, longitude, _height(row))
         if places.setdefault(place.name, place) != place:
             raise row.fault(f"the site {shown(place.name)} is given a second position")
     if not places:
         raise InputError("the table has no rows", path)
     return list(places.values())
+
+
+def _within_reach(area: Any, latitude: float, longitude: float) -> bool:
+    """Surveys stretch a projection into the next zone, but no further."""
+    if area is None or not math.isfinite(latitude + longitude):
+        return math.isfinite(latitude + longitude)
+    width = (area.east - area.west) % 360 or 360
+    across = (longitude - area.west + _BEYOND_ZONE) % 360 < width + 2 * _BEYOND_ZONE
+    return across and area.south - _BEYOND_ZONE < latitude < area.north + _BEYOND_ZONE
 
 
 def _angle(row: Row, column: str, what: Literal["latitude", "longitude"], hint: str) -> float:

@@ -106,11 +106,11 @@ def _geotiff(path: Path) -> Iterator[Raster]:
 
 
 def _pixels(path: Path, page: Any) -> Array:
-    """tifffile needs imagecodecs for LZW and for floating-point predictors. Pillow has those built in."""
+    """tifffile needs imagecodecs for LZW, ZSTD and floating-point predictors. Pillow has those built in."""
     try:
         values = page.asarray()
     except (ValueError, ImportError, KeyError, NotImplementedError) as error:
-        if "imagecodecs" not in str(error):
+        if not isinstance(error, ImportError) and "imagecodecs" not in str(error):
             raise
         if page.dtype not in (np.float32, np.int32, np.int16, np.uint16) or page.parent.byteorder == ">":
             raise InputError("its compression needs imagecodecs: pip install imagecodecs", path) from None
@@ -175,9 +175,15 @@ def _grid(path: Path, variables: Mapping[str, _Variable]) -> Raster:
     def is_map(east: str, north: str) -> bool:
         return runs(east, _EAST, "X", "east") and runs(north, _NORTH, "Y", "north")
 
+    def flat(each: _Variable) -> _Variable:
+        """Without a leading axis of one band or time."""
+        if len(each.dimensions) == 3 and len(each.values) == 1:
+            return _Variable(each.values[0], each.dimensions[1:], each.attributes)
+        return each
+
     maps = {
         name: each
-        for name, each in variables.items()
+        for name, each in zip(variables, map(flat, variables.values()), strict=True)
         if len(each.dimensions) == 2 and (is_map(*each.dimensions) or is_map(*each.dimensions[::-1]))
     }
     names = list(maps) if len(maps) == 1 else [name for name in maps if _HEIGHT.fullmatch(name)]

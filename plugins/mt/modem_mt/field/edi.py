@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -57,14 +57,17 @@ class _Header:
         own, defined = (length_unit(block.word("UNITS")) for block in (self.head, self.definitions))
         self.lengths = own or defined or 1.0, defined or own or 1.0
         """The metres in a unit of >HEAD, and in one of >=DEFINEMEAS."""
+        # Every section of a file asks the same questions.
+        self.stated, self.noted = cache(self._stated), cache(self._noted)
+        self.mentions = cache(lambda pattern: bool(re.search(pattern, self.notes, re.IGNORECASE)))
         self.empty = self.head.number("EMPTY") or 1e32
 
-    def stated(self, pattern: str) -> str | None:
+    def _stated(self, pattern: str) -> str | None:
         """The first setting whose key fits, at best one of >HEAD."""
         pairs = (*self.head.settings.items(), *self.settings.items())
         return next((value for key, value in pairs if re.fullmatch(pattern, key) and is_stated(value)), None)
 
-    def noted(self, pattern: str) -> str | None:
+    def _noted(self, pattern: str) -> str | None:
         """What follows some words in the free text."""
         found = re.search(rf"(?:{pattern})[ \t]*[=:][ \t]*(.*)", self.notes, re.IGNORECASE | re.MULTILINE)
         return found[1] if found else None
@@ -122,7 +125,7 @@ def _site(header: _Header, section: list[Block], one_of_several: bool, stem: str
     north = header.stated(r"(TRANSFER_FUNCTION\.)?COORD(INATE)?_?SYS(TEM)?") or header.noted(
         r"^coordinate system"
     )
-    if not north and re.search(r"been\s+rotated\s+(in)?to\s+(geographic|true)", header.notes, re.IGNORECASE):
+    if not north and header.mentions(r"been\s+rotated\s+(in)?to\s+(geographic|true)"):
         north = "geographic"
     declination = header.stated(r"(STATION\.)?(LOCATION\.|MAG(NETIC)?_?)?DECL(INATION)?(\.VALUE)?")
     declination = declination or header.noted(r"^(?:magnetic )?declination|\bM\. DECL")
@@ -249,7 +252,7 @@ def _base(
     if np.isnan(place[0]) and {"HX", "HZ"} <= set(channels) and abs(offset) > _REMOTE:
         place = _moved(latitude, longitude, offset)
     if np.isnan(place[0]):
-        if re.search(r"\bZTEM\b", header.notes, re.IGNORECASE):
+        if header.mentions(r"\bZTEM\b"):
             tell(conventions.NO_BASE)
         return None
     elevation = conventions.height(header.stated(f"{start}ELEV(ATION)?"), header.lengths[0], tell)

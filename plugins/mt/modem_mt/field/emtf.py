@@ -32,7 +32,9 @@ _HERTZ = {"hz": 1.0, "hertz": 1.0, "khz": 1e3}
 
 def read_emtf(path: Path, tell: Tell) -> list[Sounding]:
     root = _parse(path)
-    return [_site(each, path.stem, tell) for each in root.iter("em_tf")]
+    return [
+        _site(each, path.stem, tell) for each in ([root] if root.tag == "em_tf" else root.iterfind("em_tf"))
+    ]
 
 
 def _parse(path: Path) -> Element:

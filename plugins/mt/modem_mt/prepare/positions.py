@@ -80,11 +80,12 @@ def _from_table(records: Sequence[Record], path: Path, crs: str, log: PrepareLog
     for name, way in moved.items():
         log.detail(f"site {name}: the table moves it by {length(way)}")
     farthest = f"; it moves {len(moved)} of them, by up to {length(max(moved.values()))}" if moved else ""
-    log.decision(f"Positions: {len(records) - len(absent)} sites from {path.name}{farthest}")
-    if absent:
-        log.warning(f"{some(absent)}: not in {path.name}, so the files' own positions are used")
     if unused := [name for name in exact if name not in used]:
         log.detail(f"{path.name}: no site is called {', '.join(unused)}")
+    spare = f"; no site is called {some(unused)}" if unused else ""
+    log.decision(f"Positions: {len(records) - len(absent)} sites from {path.name}{farthest}{spare}")
+    if absent:
+        log.warning(f"{some(absent)}: not in {path.name}, so the files' own positions are used")
     return result
 
 
