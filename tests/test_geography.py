@@ -251,9 +251,11 @@ def test_a_geotiff_states_its_own_coordinates_and_holes(tmp_path):
 @pytest.mark.parametrize(
     "hole", ["-9999", "-999", "-32768", "9999", "-3.4e38", "1.70141e38", "NaN", "NA", "#N/A", "", "*"]
 )
-def test_holes_in_any_spelling(tmp_path, hole):
+def test_holes_in_any_spelling(tmp_path, hole, caplog):
     write_xyz(tmp_path / "dem", "{x},{y},{z}", hole=hole)
-    assert abs(Elevation.read(tmp_path / "dem").at(NORTH[2:3], EAST[2:3]) - HEIGHTS[2, 2]) <= 100.01
+    site = NORTH[2:3], EAST[2:3]
+    assert abs(Elevation.read(tmp_path / "dem", around=site).at(*site) - HEIGHTS[2, 2]) <= 100.01
+    assert "no height at 1 of the sites" in caplog.text
 
 
 @pytest.mark.parametrize("sea", [0, -32768])

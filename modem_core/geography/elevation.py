@@ -48,9 +48,16 @@ class Elevation:
         A huge grid is cut to the region `around` some latitudes and longitudes, and then thinned.
         """
         paths = [path] if isinstance(path, str | PathLike) else path
-        return cls(
-            sorted((_layer(Path(each), crs, around) for each in paths), key=lambda layer: layer.spacing)
-        )
+        layers = sorted((_layer(Path(each), crs, around) for each in paths), key=lambda layer: layer.spacing)
+        found = cls(layers)
+        if around:
+            gaps = np.min([layer.at(*around)[1] for layer in layers], axis=0)[found.covers(*around)]
+            if gaps.any():
+                log.warning(
+                    "%s: there is no height at %d of the sites, so the nearest holds, from up to %.0f m away",
+                    *(found.path, np.count_nonzero(gaps), gaps.max()),
+                )
+        return found
 
     @property
     def path(self) -> str:

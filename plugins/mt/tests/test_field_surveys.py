@@ -161,6 +161,16 @@ def test_of_two_processings_the_fuller_is_kept_and_another_band_is_joined(edi):
     assert found["s2"].apparent_resistivities() == pytest.approx(100)
 
 
+def test_like_names_do_not_make_one_site_of_several(edi):
+    for at, tag in enumerate("abc"):
+        write_edi(edi / f"hill_{tag}.edi", 12, 40, impedance=half_space(10 * 3**at))
+    with pytest.raises(InputError, match="all lie at one place"):
+        gathered(edi)
+    for at, tag in enumerate("abc"):
+        write_edi(edi / f"hill_{tag}.edi", 12 + 0.0002 * at, 40, name="line", impedance=half_space())
+    assert len(gathered(edi)[0]) == 3
+
+
 def test_one_site_in_every_format_counts_once(edi):
     for suffix, write in WRITERS.items():
         write(edi / f"elm{suffix}", 25)

@@ -221,6 +221,8 @@ def _place(header: _Header, offset: complex, one_of_several: bool, tell: Tell) -
     if one_of_several:
         return _moved(*(own if np.isnan(reference[0]) else reference), offset)
     sensors = _moved(*reference, offset) if abs(offset) > _SAME_PLACE else reference
+    if 0 in own and not np.isnan(reference[0]):  # A lone 0 is a blank too.
+        own = own[0] or reference[0], own[1] or reference[1]
     if np.isnan(own[0]):
         # Files that were made from J-files keep the exact position in their notes, and round the reference.
         noted = conventions.position(

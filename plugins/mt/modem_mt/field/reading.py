@@ -26,8 +26,11 @@ class Record(NamedTuple):
     sounding: Sounding
 
 
-def read_source(source: Path, method: str, log: PrepareLog) -> list[Record]:
-    """Read a file, or each file of a folder that a reader recognises. One that is faulty is left out."""
+def read_source(source: Path, method: str, log: PrepareLog) -> tuple[list[Record], list[str]]:
+    """Read a file, or each file of a folder that a reader recognises. One that is faulty is left out.
+
+    Also returns what the readers assumed, with one sentence for all files that are alike.
+    """
     if not source.exists():
         raise InputError("there is no such folder or file", source)
     readers = installed().field_readers(method)
@@ -60,10 +63,11 @@ def read_source(source: Path, method: str, log: PrepareLog) -> list[Record]:
         raise InputError(f"it holds no field files; {_kinds(readers)}{_hint(source, readers)}", source)
     if faults:
         log.warning(f"{len(faults)} of the files cannot be used: {some(faults, 2, '; ')}")
-    for files in remarks.values():
-        (first, sentence), *others = files.items()
-        log.warning(f"{first}: {sentence}" + f" (likewise {some(n for n, _ in others)})" * bool(others))
-    return records
+    sentences = [
+        f"{first}: {sentence}" + f" (likewise {some(name for name, _ in others)})" * bool(others)
+        for (first, sentence), *others in (files.items() for files in remarks.values())
+    ]
+    return records, sentences
 
 
 def read_file(path: Path, tell: Tell, readers: Sequence[FieldReader] | None = None) -> list[Sounding]:

@@ -16,7 +16,6 @@ from modem_core.geography import igrf_declinations
 from modem_mt.field.conventions import UNITS, in_si
 from modem_mt.field.reading import Record, read_source, some
 from modem_mt.field.sounding import Sounding, listing
-from modem_mt.prepare.mesh import rounded
 from modem_mt.prepare.positions import placed, without_strays
 from modem_mt.prepare.repeats import counted_once
 from modem_mt.prepare.settings import Settings
@@ -26,7 +25,15 @@ _PLAUSIBLE = (0.03, 2e5)  # Ωm, for the median of a whole sounding. A wrong uni
 
 
 def gather(source: Path, settings: Settings, log: PrepareLog) -> list[Sounding]:
-    records = read_source(source, settings.method, log)
+    records, remarks = read_source(source, settings.method, log)
+    try:
+        return _survey(records, source, settings, log)
+    finally:  # What concerns the whole survey comes first, as the screen has room for only a few warnings.
+        for sentence in remarks:
+            log.warning(sentence)
+
+
+def _survey(records: list[Record], source: Path, settings: Settings, log: PrepareLog) -> list[Sounding]:
     files = len({record.file for record in records})
     if not all(each.selected for _, each in records):
         for file in dict.fromkeys(file for file, each in records if each.selected):
@@ -160,7 +167,7 @@ def _check_units(soundings: Sequence[Sounding], log: PrepareLog) -> None:
     usual = np.median([rho for _, rho in medians])
     low, high = _PLAUSIBLE if most else (usual / 10, usual * 10)
     if likely != taken and low < would_be[likely] < high:
-        ordinary = rounded(would_be[likely])
+        ordinary = float(f"{would_be[likely]:.2g}")
         cause += f". If the impedances are in {likely}, and not {taken}, they are {ordinary:g} Ωm"
         cause += f": give --units {likely}" * bool(sounding.unit and most)
     else:

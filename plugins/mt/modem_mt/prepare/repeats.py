@@ -77,6 +77,8 @@ def counted_once(records: Sequence[Record], source: Path, log: PrepareLog) -> li
         log.warning(f"{some(doubles, 2, '; ')}: at one place, but with other data, so both are kept; {TABLE}")
 
     sites = [group for at, group in enumerate(sites) if at not in out]
+    if len(sites) == 1 and len(records) > 1 and not twins:
+        log.warning(f"{some(file for file, _ in records)}: all are taken as one site; else {TABLE}")
     kept = [_best(group, log) for group in sites]
     if repeated := [record.file for record, group in zip(kept, sites, strict=True) if len(group) > 1]:
         log.decision(f"Repeats: a site that comes more than once counts once; kept {some(repeated)}")
@@ -113,13 +115,16 @@ def _related(first: str, second: str) -> bool:
 def _same_site(first: Record, second: Record, near: float) -> bool:
     one, other = first.sounding, second.sounding
     places = np.array([one.latitude, one.longitude, other.latitude, other.longitude])
-    rounded = np.isclose(places, places.round(3), rtol=0, atol=1e-8).reshape(2, 2).all(axis=1).sum() == 1
+    # Z-files round positions to three decimals.
+    is_round = np.isclose(places, places.round(3), rtol=0, atol=1e-8).reshape(2, 2).all(axis=1)
+    rounded = is_round.any() and Path(first.file).suffix != Path(second.file).suffix
     if distances(*places) > max(near, _ROUNDED * rounded) or not _kinds(one) & _kinds(other):
         return False
-    names = _related(one.name, other.name)
     files = first.file != second.file and _related(Path(first.file).stem, Path(second.file).stem)
-    # Some programs give every site one name, so a name alone does not outweigh curves that differ.
-    return (names and files) or ((names or files) and not _difference(one, other) > 0.25)
+    if files and one.name == other.name:
+        return True
+    # Some programs give every site one name, so names alone do not outweigh curves that differ.
+    return (files or _related(one.name, other.name)) and not _difference(one, other) > 0.25
 
 
 def _difference(one: Sounding, other: Sounding) -> float:
