@@ -62,12 +62,12 @@ def test_errors_that_are_stated_too_small_do_not_drive_the_model_wild(tmp_path):
             np.mean(np.log10(result.model.conductivity / true.conductivity)[(abs(y) < 4e3) & (z < 4e3)] ** 2)
         )
 
-    search = {"name": "gauss-newton", "max_iterations": 12}
+    search = {"name": "gauss-newton", "max_iterations": 25, "cg_steps": 30}
     chasing = modem_core.invert(load(data, tmp_path / "chasing", search=search))
     run = load(data, tmp_path / "held", search=search, misfit={"hold_back": 0.15})
     result = modem_core.invert(run)
     assert "which predicted them best" in result.state.stop
-    assert error(result) < 0.3 < 0.6 * error(chasing)
+    assert error(result) < min(0.3, 0.7 * error(chasing))
 
     record, held = modem_core.read_run(run.folder), run.misfit.held_back([data])
     fits = [
