@@ -144,6 +144,16 @@ def test_written_distortion_reproduces_the_data(tmp_path):
     assert json.loads(again.prior.notes["distortion_sites"]) == ['a, "b"', "c"]
 
 
+def test_a_name_like_a_formula_stays_text_and_an_unused_row_is_named(tmp_path, caplog):
+    notes = {"distortion_sites": json.dumps(["c", "@SUM(A1)"])}
+    model = Model(coast_run("log").prior.grid, {"distortion": [2 * np.eye(2), np.eye(2)]}, notes)
+    Distortion().write(tmp_path, model)
+    assert "\n'@SUM(A1),1,0,0,1" in (tmp_path / "distortion.csv").read_text()
+    run = coast_run(Distortion(file=tmp_path / "distortion.csv"))
+    assert run.prior.properties["distortion"][:, 0, 0].tolist() == [1, 2]
+    assert "not used: '@SUM(A1)'" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

@@ -13,6 +13,7 @@ from modem_core.contracts.equations import (
     Solver,
     System,
     WeightedSum,
+    WritesFields,
 )
 from modem_core.contracts.method import DataFormat, Method, Reducible, Reduction
 from modem_core.contracts.model import (
@@ -107,5 +108,6 @@ __all__ = [
     "Unstructured",
     "WeightedSum",
     "Worker",
+    "WritesFields",
     "frozen",
 ]

@@ -10,8 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from modem_core.contracts import Array, Model, Survey, System, Task
-from modem_core.contracts.equations import WritesFields
+from modem_core.contracts import Array, Model, Survey, System, Task, WritesFields
 from modem_core.engine.simulation import Simulation
 from modem_core.engine.worker import FieldWorker
 from modem_core.numerics.staggered import CurlCurl

@@ -1,6 +1,7 @@
 """Galvanic distortion of the electric field at each site, Z_observed = D Z, as further unknowns."""
 
 import json
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +25,8 @@ from modem_core.formats.table import Columns, write_table
 from modem_core.formats.text import shown
 from modem_core.mappings import by_property
 from modem_core.maps import Chain, Linear, Map, Pointwise, Select, Stack
+
+log = logging.getLogger(__name__)
 
 _ENTRIES = ("xx", "xy", "yx", "yy")
 _TABLE = Columns(required=("site", *_ENTRIES), names=("site",))
@@ -62,6 +65,10 @@ class Distortion(ModelMapping):
             known = _read(self.file)
             if not known.keys() & set(sites):
                 raise InputError("none of its sites is in the data", self.file)
+            if unused := sorted(known.keys() - set(sites)):
+                log.warning(
+                    "%s: rows for sites without data are not used: %s", self.file, shown(", ".join(unused))
+                )
         matrices = np.array([known.get(site, np.eye(2)) for site in sites])
         notes = {**prior.notes, "distortion_sites": json.dumps(sites)}
         return replace(prior.with_properties(distortion=matrices), notes=notes)

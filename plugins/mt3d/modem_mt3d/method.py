@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
+from itertools import chain
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from modem_core.contracts import Coupling, Group, Method, Model, Reduction, Site, Survey, System
+from modem_core.classic.formats import FieldFile
+from modem_core.contracts import (
+    Array,
+    Coupling,
+    Group,
+    InputPath,
+    Method,
+    Model,
+    Reduction,
+    Site,
+    Survey,
+    System,
+)
 from modem_core.errors import InputError
 from modem_core.grids import TensorGrid, without_surface
 from modem_core.numerics import MU_0
 from modem_core.numerics.advice import grid_advice
 from modem_core.numerics.staggered import CurlCurl, EdgeAverage, Padding
 from modem_mt.sensors import Sensors
-from modem_mt3d import padding, walls
+from modem_mt3d import nesting, padding, walls
 from modem_mt3d.reduction import reductions
 from modem_mt3d.sites import Sites
 
@@ -36,6 +51,9 @@ class Mt3d(Method):
         None,
         description="thicknesses of the air layers from the top down, in m; by default by the conventions",
     )
+    nested: InputPath | None = Field(
+        None, description="a file of fields on a larger grid, from which the boundary values are taken"
+    )
     reduced_grids: bool = Field(
         True,
         description="whether an inversion may solve each period on a smaller grid, corrected by the whole one",
@@ -53,7 +71,7 @@ class Mt3d(Method):
         longest = max(transmitter.period for transmitter in survey.transmitters)
         layers = Padding(
             air=self.air_layers or (padding.modem_air(grid) if like_modem else padding.air(grid)),
-            floor=() if like_modem else padding.floor(prior, grid, longest),
+            floor=() if like_modem or self.nested else padding.floor(prior, grid, longest),
         )
         mesh = layers.mesh(grid)
         sites = Sites(mesh, len(layers.air), prior, survey, self.sensors, across=like_modem)
@@ -82,14 +100,26 @@ class Mt3d(Method):
                     structure=structure,
                 )
             )
-        return systems
+        return nesting.nested(systems, survey, self.nested, like_modem=like_modem) if self.nested else systems
+
+    def write_fields(
+        self, path: Path, model: Model, survey: Survey, solutions: Iterable[tuple[System, Array]]
+    ) -> None:
+        system, first = next(rest := iter(solutions))
+        periods, fields = (
+            [each.period for each in survey.transmitters],
+            chain([first], (field for _, field in rest)),
+        )
+        FieldFile.write(path, system.structure.mesh, _grid(model), periods, fields)
 
     def reductions(self, model: Model, survey: Survey, fineness: int) -> list[Reduction]:
-        wanted = self.reduced_grids and self.conventions != "modem"
+        wanted = self.reduced_grids and self.conventions != "modem" and not self.nested
         return reductions(self, model, survey, fineness) if wanted else []
 
     def advise(self, prior: Model, survey: Survey) -> list[str]:
         grid, sentences = _grid(prior), grid_advice(self._as_seen(prior), survey)
+        if self.nested:
+            return sentences + nesting.advice(grid, self.nested)
         periods = sorted(transmitter.period for transmitter in survey.transmitters)
         shallow = [period for period in periods if np.sum(grid.dz / padding.skin_depths(prior, period)) < 2]
         if self.conventions == "modem" and shallow:
