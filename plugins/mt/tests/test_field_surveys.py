@@ -271,7 +271,8 @@ def test_a_modem_data_file_gets_a_new_grid_and_keeps_its_data(tmp_path, edi, met
 
 
 @pytest.mark.parametrize(
-    ("axis", "header", "located"), [(0, 0, True), (0, 25, True), (25, 25, True), (25, 0, True), (0, 0, False)]
+    ("axis", "header", "located"),
+    [(0, 0, True), (0, 25, True), (25, 25, True), (25, 0, True), (25, 60, True), (0, 0, False)],
 )
 def test_the_axes_of_a_modem_data_file_from_elsewhere(tmp_path, axis, header, located):
     """Its X axis points to `axis`. Its latitudes and longitudes are rounded, so X and Y give the distances."""

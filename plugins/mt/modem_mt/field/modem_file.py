@@ -107,13 +107,15 @@ def _places(
     """Latitudes and longitudes, the degrees to add to each site's azimuths, and the elevation of z = 0.
 
     X and Y are exact, but in a projection that the file does not name. Latitudes and longitudes are rounded.
+    The header's `angle` is in the azimuths already. It counts from north, and 0 stands for the X axis.
     """
     x, y, latitudes, longitudes = np.array([(s.x, s.y, s.latitude, s.longitude) for s in sites]).T
     if frame := Frame.noted_in([survey.notes]):
         # Sites of a profile were moved along the strike, so there the columns of degrees are the truth.
         if x.any() or not latitudes.any():
             latitudes, longitudes = frame.to_globe(x, y)
-        return latitudes, longitudes, frame.azimuths(latitudes, longitudes), frame.elevation
+        added = frame.azimuths(latitudes, longitudes) - (frame.rotation if angle else 0)
+        return latitudes, longitudes, added, frame.elevation
 
     own = x - (x.min() + x.max()) / 2 + 1j * (y - (y.min() + y.max()) / 2)
     sound = np.all(np.abs(latitudes) <= 90) and np.all(np.abs(longitudes) <= 360)
@@ -134,14 +136,12 @@ def _places(
     mapped = np.array([1, 1j]) @ frame.to_grid(latitudes, longitudes)
     own = own - own.mean()
     rotation = float(np.angle(np.vdot(own, mapped), deg=True))
-    turned = abs(rotation) > _CONVERGENCE and abs(own).max() > 0
-    # Where X and Y were turned, the header repeats their angle, to say that the data were turned with them.
-    if not turned or abs((rotation - angle + 180) % 360 - 180) < _CONVERGENCE:
-        added, rotation = 0.0, angle if turned else rotation
-    else:
-        added = rotation
+    turned = abs(rotation) > _CONVERGENCE and not angle
+    if turned:
         tell(f"its X axis points {rotation:.0f}° east of north, and the data are taken as turned with it")
+    elif angle and abs((rotation - angle + 180) % 360 - 180) < _CONVERGENCE:
+        rotation = angle  # X and Y were turned with the data, and the header's angle is the more exact.
     fitted = own * np.exp(1j * np.radians(rotation)) + mapped.mean()
     if np.abs(fitted - mapped).max() < _ROUNDING:
         latitudes, longitudes = frame.to_globe(fitted.real, fitted.imag)
-    return latitudes, longitudes, np.full(len(x), added), 0.0
+    return latitudes, longitudes, np.full(len(x), rotation * turned), 0.0

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def placed(records: Sequence[Record], source: Path, settings: Settings, log: Pre
 
 def _loosely(name: str) -> str:
     """Spreadsheets take the zeros from 007, and people are free with case and blanks."""
-    return re.sub(r"[\W_]+", "_", re.sub(r"^0+(?=\d)|\.0+$", "", name.strip().casefold()))
+    return re.sub(r"[\W_]+", "_", re.sub(r"^0+(?=\d)|\.0+$", "", normalize("NFC", name).strip().casefold()))
 
 
 def _from_table(records: Sequence[Record], path: Path, crs: str, log: PrepareLog) -> list[Record]:
