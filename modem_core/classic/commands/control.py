@@ -88,7 +88,7 @@ def read_forward_control(path: Path, decimal: str | None = None) -> ForwardContr
         label, value = entry.label.lower(), " ".join(entry.value.lower().split())
         numeric = to_number("".join(value.replace(",", " ").split()[:1])) is not None
 
-        # The CSEM branch goes by the labels, in any order, and the others by position.
+        # One branch of ModEM goes by the labels, in any order, and the others by position.
         solves = "tolerance" in label and "solver" in label
         if solves or (position in (4, 5) and numeric and "divergence" not in label):
             tolerances.append(_numbers(text, entry, "the tolerance")[0])

@@ -35,6 +35,8 @@ class Program:
     """The method's option for a file of nested boundary values."""
     source_of: Callable[[Any], Hashable] | None = None
     """What else of a data type, besides the period, tells ModEM's transmitters apart."""
+    source_classes: tuple[str, ...] = ("",)
+    """As the file of the Jacobian lists them, the method's own first."""
 
 
 @dataclass(frozen=True)

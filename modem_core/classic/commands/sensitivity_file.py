@@ -84,7 +84,7 @@ def _lay_out(records: Records, program: Program, survey: Survey, grid: Any) -> I
     by_source = groupby(survey.data(), lambda datum: _source(program, datum.transmitter, datum.data_type))
     sources = [list(data) for _, data in by_source]
     sites = {site: number for number, site in enumerate(survey.receivers, start=1)}
-    _dictionaries(records, in_3d, len(survey), [data[0].transmitter.period for data in sources], sites)
+    _dictionaries(records, program, len(survey), [data[0].transmitter.period for data in sources], sites)
 
     records.pack("i", len(sources))
     for source, data in enumerate(sources, start=1):
@@ -108,18 +108,19 @@ def _lay_out(records: Records, program: Program, survey: Survey, grid: Any) -> I
 
 
 def _dictionaries(
-    records: Records, in_3d: bool, size: int, periods: list[float], sites: dict[Any, int]
+    records: Records, program: Program, size: int, periods: list[float], sites: dict[Any, int]
 ) -> None:
+    in_3d = program.dimensions == 3
     records.text(" Sensitivity Matrix")
     records.pack("i", size)
     records.pack("i", -1)
-    # All transmitters, and then those of each class. In 3-D there is a second, empty class.
-    records.pack("3i" if in_3d else "2i", len(periods), len(periods), *[0] * in_3d)
-    records.text("Transmitter Dictionary: MT")
-    for number, period in enumerate(periods, start=1):
-        records.pack("idi", number, period, 2 if in_3d else 1)
-    if in_3d:
-        records.text("Transmitter Dictionary: CSEM")
+    # All transmitters, and then those of each class. Ours are all of the first.
+    classes = program.source_classes
+    records.pack(f"{1 + len(classes)}i", len(periods), len(periods), *[0] * (len(classes) - 1))
+    for name in classes:
+        records.text(f"Transmitter Dictionary: {name}")
+        for number, period in enumerate(periods if name == classes[0] else (), start=1):
+            records.pack("idi", number, period, 2 if in_3d else 1)
 
     records.text("Receiver Dictionary")
     records.pack("i", len(sites))

@@ -106,7 +106,7 @@ def _placed(text: TextFile, dx: Array, dy: Array, dz: Array) -> TensorGrid:
     x, y, z = text.numbers(3, "the origin")
     rotation = 0.0 if text.at_remark() else text.numbers(1, "the rotation")[0]
 
-    # The CSEM branch may go on with a count n and 2n integers, for its multi-resolution solver.
+    # One branch of ModEM may go on with a count n and 2n integers, for its multi-resolution solver.
     line = text.line
     rest = [word for each in islice(text.content(), 100) for word in text.lines[each - 1].split()]
     if not (rest and all(map(str.isdecimal, rest)) and str((len(rest) - 1) / 2) == f"{rest[0]}.0"):

@@ -51,8 +51,8 @@ class ModemCsem(BlockFormat):
             header = block.header(text, data_types)
             header = replace(header, minus=self.sign == "minus") if self.sign else header
             if header.angle:
-                cause = "the orientation must be 0 for controlled sources; give receivers an azimuth instead"
-                raise text.fault(cause, block.opening[3])
+                cause = "this angle is not applied: components and azimuths count from the grid's x axis"
+                text.notice(cause, block.opening[3])
             data += [_read_row(text, header, line) for line in block.rows]
             notes = header.notes() | notes
         return rows.gather(text, data, self.duplicates, notes)

@@ -77,6 +77,17 @@ def test_modem_signs_units_and_degrees(tmp_path):
     assert next(read(ModemCsem(sign="plus"), tmp_path, text).data()).value.imag > 0
 
 
+def test_an_angle_and_a_code_like_a_comment_are_read_with_notices(tmp_path, caplog):
+    text = (
+        BLOCK.format("Ex_Field", "[V/m]").replace("0.00", "25")
+        + DIPOLE.replace("R1", "#1")
+        + "Ex_Field 3 4 0.5\n"
+    )
+    survey = read(ModemCsem(), tmp_path, text)
+    assert "line 6: this angle is not applied" in caplog.text and "'#1' is read as a name" in caplog.text
+    assert again(ModemCsem(), tmp_path, survey).receivers == (Sensor("#1", 100, 200, 0),)
+
+
 def test_a_template_from_a_spreadsheet(tmp_path):
     text = "Period;kind;path;x;y;z;component\n0,5;loop;0 0 0 | 10,5 0 0 | 0 10 0 | 0 0 0;100;0;0;bz\n"
     (datum,) = read(CsemTable(decimal="comma"), tmp_path, text).data()

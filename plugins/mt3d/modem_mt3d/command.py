@@ -19,7 +19,15 @@ _DATA_TYPES = (
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    program = commands.Program("modem-mt3d", "mt3d", 3, _DATA_TYPES, _air_options, nested_option="nested")
+    program = commands.Program(
+        "modem-mt3d",
+        "mt3d",
+        3,
+        _DATA_TYPES,
+        _air_options,
+        nested_option="nested",
+        source_classes=("MT", "CSEM"),
+    )
     commands.main(program, arguments)
 
 
