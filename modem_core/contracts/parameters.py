@@ -59,6 +59,10 @@ class ModelMapping(Component):
     def write(self, folder: Path, model: Model) -> None:
         """Write any part of a resulting physical model that a model file cannot hold."""
 
+    def concerns(self, model: Model) -> Sequence[tuple[str, str]]:
+        """For a run's verdict: what is doubtful in this mapping's part of the result, each with what to try."""
+        return []
+
 
 @dataclass(frozen=True)
 class CovarianceRoot:

@@ -8,15 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from modem_core.contracts import Array, Edits, Scene
+from modem_core.contracts import Array, Edits, ModelMapping, Scene
 from modem_core.plots import style
 from modem_core.plots.curves import curves
 from modem_core.plots.scene import scene_before, scene_of
 from modem_core.plots.uncertainty import measures
 from modem_core.plots.view import View, conductivities, resistivity_label
+from modem_core.registry import installed
 from modem_core.report.data import editable, packed, stations
+from modem_core.runs.misfit import Misfit
 from modem_core.runs.run import Run
+from modem_core.runs.verdict import judge
 from modem_core.storage import RunRecord
+from modem_core.storage.values import rebuild
 
 _BLANK = 65535  # Cells are kept as 16-bit steps between their extremes, and this marks air.
 
@@ -28,6 +32,7 @@ def content(record: RunRecord) -> dict[str, Any]:
         "title": "/".join(record.folder.resolve().parts[-2:]),
         "status": _status(record),
         "facts": _facts(record, scene),
+        "verdict": _verdict(record, scene),
         "uncertainty": _uncertainty(record),
         "runFile": record.run_file,
         "settings": [
@@ -45,6 +50,7 @@ def content_before(run: Run, measured: Edits | None = None) -> dict[str, Any]:
         "title": run.file.folder.resolve().name,
         "status": "Not inverted yet. These are the data, and below them the model to start from.",
         "facts": _sizes(scene),
+        "verdict": None,
         "uncertainty": None,
         "runFile": run.file.text,
         "settings": [],
@@ -67,6 +73,27 @@ def _shown(scene: Scene, measured: Edits | None = None) -> dict[str, Any]:
         "methods": [fit.method for fit in scene.fits],
         "history": {name: packed(column.T) for name, column in scene.history.items()},
     }
+
+
+def _verdict(record: RunRecord, scene: Scene) -> dict[str, Any] | None:
+    if not record.history or scene.model is None:
+        return None
+    known = installed().entries(ModelMapping)
+    mappings = [
+        rebuild(known[each["name"]].component, each)
+        for each in record.settings["mapping"]
+        if each["name"] in known
+    ]
+    misfit, history = rebuild(Misfit, record.settings["misfit"]), [row.rms for row in record.history]
+    verdict = judge(scene.model, record.prior, scene.fits, misfit, mappings, history, record.stop)
+    return {
+        "facts": [*map(_sentence, verdict.facts)],
+        "concerns": [(_sentence(each), f"Try: {remedy}.") for each, remedy in verdict.concerns],
+    }
+
+
+def _sentence(words: str) -> str:
+    return f"{words[0].upper()}{words[1:]}."
 
 
 def _status(record: RunRecord) -> str:
@@ -111,7 +138,7 @@ def _uncertainty(record: RunRecord) -> dict[str, Any] | None:
             f"model, for this prior and a trade-off of {found['trade_off']:.3g}. Very different models may fit "
             "as well."
         ),
-        "warnings": [f"{sentence[0].upper()}{sentence[1:]}." for sentence in found["warnings"]],
+        "warnings": [*map(_sentence, found["warnings"])],
         "regions": [
             (
                 each["name"],

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from modem_core import interrupts
-from modem_core.contracts import Array, Observer, Progress, SearchState
+from modem_core.contracts import Array, Fit, Observer, Progress, SearchState
 from modem_core.engine.whitened import Whitened
 from modem_core.errors import InputError, ModemError
 from modem_core.runs import resuming
@@ -19,6 +19,7 @@ from modem_core.runs.course import Course
 from modem_core.runs.memory import estimate_memory
 from modem_core.runs.run import Run
 from modem_core.runs.runlog import RunLog, iteration_line, last_line
+from modem_core.runs.verdict import Verdict, judge
 from modem_core.storage import RunRecord, read_run
 from modem_core.storage.container import writing
 from modem_core.storage.layout import RUN, Paths
@@ -70,6 +71,8 @@ def invert(
             with log.with_warnings():
                 inversion.notify(progress)
         finally:
+            for line in inversion.verdict(progress).lines():
+                log.say(line)
             log.say(f"wrote the results to {run.folder}")
             log.say(last_line(progress))
     return progress
@@ -178,6 +181,14 @@ class _Inversion:
     def notify(self, progress: Progress) -> None:
         for observer in self.observers:
             observer.update(progress)
+
+    def verdict(self, progress: Progress) -> Verdict:
+        run, history = self.run, [row.rms for row in self.writer.history]
+        fits = [
+            Fit(each.method.name, each.survey, predicted.values, each.edits)
+            for each, predicted in zip(run.datasets, progress.predicted, strict=True)
+        ]
+        return judge(progress.model, run.prior, fits, run.misfit, run.mappings, history, progress.state.stop)
 
     def put_away(self, progress: Progress) -> None:
         """Write the results. `run.h5` is last, so a run that it calls finished has all its files."""

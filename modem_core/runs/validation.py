@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from hashlib import sha1
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ _LEAST, _MOST = 6, 20
 _LOOSER = 4.0
 
 
-def choose_held_back(survey: Survey, share: float, seed: int = 0) -> Array:
+def choose_held_back(survey: Survey, share: float) -> Array:
     """For each entry, whether it is held back.
 
     A curve is smooth, and so are most of its faults, so a single period would be predicted by its neighbours
@@ -26,7 +27,11 @@ def choose_held_back(survey: Survey, share: float, seed: int = 0) -> Array:
     third at equally many. A site with few periods is held back whole.
     """
     held, along = np.zeros(len(survey), bool), coordinates(survey, band_axis(survey))
-    for turn, site in enumerate(np.random.default_rng(seed).permutation(np.unique(survey.receiver))):
+    # An order that looks random, and that no other site, edit or version of a library changes.
+    order = sorted(
+        np.unique(survey.receiver), key=lambda site: sha1(survey.receivers[site].name.encode()).digest()
+    )
+    for turn, site in enumerate(order):
         own = survey.receiver == site
         places = np.unique(along[own])
         if len(places) >= 2 * _BANDS:

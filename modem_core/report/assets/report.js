@@ -26,6 +26,16 @@ function surveyName(method, index) {
   return `Survey ${index + 1}: ${method}`;
 }
 
+function fillVerdict(verdict) {
+  byId("verdict").hidden = !verdict;
+  if (!verdict) return;
+  for (const fact of verdict.facts) html(byId("findings"), "p", fact);
+  if (!verdict.concerns.length) html(byId("findings"), "p", "No cause for concern was found.");
+  for (const [finding, remedy] of verdict.concerns) {
+    html(html(byId("concerns"), "li", `${finding} `), "span", remedy, { class: "hint" });
+  }
+}
+
 function fillText(data) {
   document.title = `${data.heading}: ${data.title}`;
   byId("heading").textContent = data.heading;
@@ -98,6 +108,7 @@ function main() {
   addEventListener("beforeunload", (event) => editors.some((each) => each.unsaved) && event.preventDefault());
 
   fillText(data);
+  fillVerdict(data.verdict);
   drawConvergence(data);
   choose(0);
 }

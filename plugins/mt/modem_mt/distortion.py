@@ -104,6 +104,36 @@ class Distortion(ModelMapping):
     def _in_deviations(self, change: Array) -> Array:
         return change / self.deviation if self.deviation else np.zeros_like(change)
 
+    def concerns(self, model: Model) -> Sequence[tuple[str, str]]:
+        matrices = _matrices(model)
+        # The gains along the directions that a matrix stretches most and least.
+        gains = dict(
+            zip(matrices, np.linalg.svd(np.array([*matrices.values()]), compute_uv=False), strict=True)
+        )
+        strength = {site: np.abs(np.log(np.maximum(each, 1e-9))).max() for site, each in gains.items()}
+        strong = [
+            site for site in sorted(gains, key=lambda site: -strength[site]) if strength[site] > np.log(3)
+        ]
+        found = []
+        if strong:
+            named = ", ".join(
+                f"{site} (gains {gains[site][0]:.2g} and {gains[site][1]:.2g})" for site in strong[:5]
+            )
+            finding = f"strong distortion at {len(strong)} of {len(gains)} sites: {named}{', …' * (len(strong) > 5)}"
+            found.append(
+                (
+                    finding,
+                    "check their dipoles' lengths and directions; shallow cells under them are uncertain",
+                )
+            )
+        typical = float(np.median([each.prod() for each in gains.values()]))
+        if len(gains) >= 5 and not 2 / 3 < typical < 1.5:
+            finding = f"distortion scales the apparent resistivity of the typical site by {typical:.2g}"
+            found.append(
+                (finding, "a smaller `deviation` in [[mapping]], or a prior that is nearer the data")
+            )
+        return found
+
     def write(self, folder: Path, model: Model) -> None:
         rows = [[site, *matrix.round(8).ravel()] for site, matrix in _matrices(model).items()]
         write_table(folder / "distortion.csv", _TABLE.required, rows)
