@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from modem_core.contracts import Array, Method, Model, Reduction, Survey
+from modem_core.contracts import AIR_LIMIT, Array, Method, Model, Reduction, Survey
 from modem_core.grids import TensorGrid
 from modem_core.numerics.layered import skin_depth
 
@@ -57,10 +57,17 @@ class _Earth:
         """Along x and y, the first and the last wall of the cells that stay as they are."""
         self.width = min(grid.dx[cells[0]].min(), grid.dy[cells[1]].min())
         self.ground = int(cells[2].max())
-        """The wall above which there are sites, air or sea, and so no layers are merged."""
+        """The wall above the lowest site."""
+        on_land = grid.surface is not None and grid.surface.z.max() <= grid.surface.sea_level
+        self.fixed = 0 if on_land else self.ground
+        """The wall above which no layers are merged, since that would move steps of the ground, or the sea."""
 
         under = model.conductivity[cells[0], cells[1]]
-        self.conductive = np.percentile(under, 90, axis=0)
+        # At each site, the air counts as the ground that lies below it.
+        filled = np.take_along_axis(
+            under, np.maximum(np.arange(grid.shape[2]), np.argmax(under > AIR_LIMIT, axis=1)[:, None]), 1
+        )
+        self.conductive = np.percentile(filled, 90, axis=0)
         # Skin depths down to each wall at 1 s, under the sites where the fields go deepest.
         self.passed = np.r_[0, np.percentile(np.cumsum(grid.dz / skin_depth(under, 1.0), axis=1), 10, axis=0)]
 
@@ -78,7 +85,7 @@ class _Earth:
             )
             return z[last] - z[first] <= scale * allowed * np.exp(passed[first])
 
-        layers = np.r_[: self.ground, _merged(z, self.ground, max(bottom, z[self.ground + 1]), thin_enough)]
+        layers = np.r_[: self.fixed, _merged(z, self.fixed, max(bottom, z[self.ground + 1]), thin_enough)]
         x, y = (self._sideways(axis, bottom - z[self.ground]) for axis in (0, 1))
         dx, dy, dz = map(np.diff, (x, y, z[layers]))
         return replace(grid, dx=dx, dy=dy, dz=dz, origin=(x[0], y[0], z[0]))
