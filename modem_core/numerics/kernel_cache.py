@@ -62,10 +62,17 @@ def compiling(name: str, folder: Path | None) -> Iterator[None]:
                 deadline = time.monotonic() + _LONGEST_WAIT
                 while not try_lock(lock.fileno()) and time.monotonic() < deadline:
                     time.sleep(0.05)
-        if gc.isenabled():  # Numba makes millions of objects that stay, and searching them is wasted time.
+        # Numba makes millions of objects that stay, and searching them for garbage is wasted time.
+        if gc.isenabled():
             gc.disable()
-            stack.callback(gc.enable)
+            stack.callback(_resume_collecting)
         yield
+
+
+def _resume_collecting() -> None:
+    gc.freeze()
+    gc.unfreeze()  # All objects now count as old, and so are seldom searched.
+    gc.enable()
 
 
 @cache

@@ -46,6 +46,7 @@ def test_harmonics_are_schmidts_without_the_condon_shortley_sign():
     np.testing.assert_allclose(legendre(2, 0, theta)[0], 1.5 * np.cos(theta) ** 2 - 0.5)
 
 
+@pytest.mark.filterwarnings("error")  # SciPy deprecates what makes sparse matrices rather than arrays.
 def test_an_insulating_mantle_lets_a_source_of_high_degree_through():
     model = layered_earth(cases.refined_grid(10), [(np.inf, 1e-8)])
     theta, phi = np.radians([[60.0], [25.0]])
