@@ -32,7 +32,7 @@ def grid_advice(prior: Model, survey: Survey, *, plane_wave: bool = True) -> lis
     if not isinstance(grid, TensorGrid):
         return []
     sites = _Sites(prior, grid, survey)
-    sentences = [sites.outside(), _stale_cover(prior, grid)]
+    sentences = [sites.outside(), _stale_cover(prior, grid), sites.beside_steps()]
     if plane_wave:
         sentences += [sites.in_air(), sites.in_water(), sites.moved(), sites.sharing()]
     if sites.grounded.any():

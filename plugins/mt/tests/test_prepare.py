@@ -170,11 +170,10 @@ def test_sites_land_on_the_ground_or_the_sea_floor(tmp_path, prepared, form, met
     for site in sites:
         height = coast(site.longitude, site.latitude)
         i, j, k = grid.cells(np.array([site.x, site.y, site.z + 0.01]))
-        assert frame.elevation - site.z == pytest.approx(height, abs=0.51 * grid.dz[k])
-        assert site.z == pytest.approx(grid.nodes[2][k], abs=1e-6) and sigma[i, j, k] == pytest.approx(
-            0.01, rel=1e-4
-        )
-        above = sigma[i, j, :k]
+        assert frame.elevation - site.z == pytest.approx(height, abs=3)
+        assert site.z == pytest.approx(grid.surface.depth(site.x, site.y), abs=2e-3)
+        assert sigma[i, j, k] == pytest.approx(0.01, rel=1e-4)
+        above = sigma[i, j, : grid.cut_layers[0][i, j]]
         assert above[-1] == pytest.approx(1 / 0.3, rel=1e-4) if height < 0 else np.all(above < AIR_LIMIT)
     if method == "mt3d":
         masks = read_covariance(tmp_path / "out" / "model.cov").masks

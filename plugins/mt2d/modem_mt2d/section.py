@@ -71,8 +71,8 @@ class Section:
 
     def widened(self, west: float, east: float) -> Section:
         """Continue the outermost columns, in cells that double in width, at least to `west` and to `east`."""
-        left = doubling(2 * self.dy[0], self.y[0] - west)
-        right = doubling(2 * self.dy[-1], east - self.y[-1])
+        left = growing(2 * self.dy[0], self.y[0] - west)
+        right = growing(2 * self.dy[-1], east - self.y[-1])
         y = np.r_[self.y[0] - np.cumsum(left)[::-1], self.y, self.y[-1] + np.cumsum(right)]
         return replace(self, y=y, cells=np.pad(self.cells, ((len(left), len(right)), (0, 0)), mode="edge"))
 
@@ -84,9 +84,11 @@ def profile_grid(model: Model) -> TensorGrid:
     return grid
 
 
-def doubling(first: float, total: float) -> Array:
-    """Widths that double from `first` until they add up to `total`."""
-    return first * 2.0 ** np.arange(np.ceil(np.log2(max(total, 0) / first + 1)))
+def growing(first: float, total: float, growth: float = 2.0) -> Array:
+    """Widths that grow from `first` until they add up to `total`."""
+    return first * growth ** np.arange(
+        np.ceil(np.log2(max(total, 0) / first * (growth - 1) + 1) / np.log2(growth))
+    )
 
 
 def modem_air(grid: TensorGrid) -> Array:
@@ -110,5 +112,9 @@ def padded(prior: Model, survey: Survey) -> Section:
 
 
 def air(section: Section) -> Array:
-    """Layers that double from the smallest cell at the surface, until the air is half as high as wide."""
-    return doubling(min(section.dz[0], section.dy.min()), max(np.ptp(section.y) / 2, 4 * section.dz[0]))
+    """Layers that grow from the smallest cell at the surface, until the air is half as high as wide."""
+    # On the sea floor B is a small remainder of that in the air, which must be all the more exact.
+    growth = 1.3 if section.surface and section.surface.z.max() > section.surface.sea_level else 2.0
+    return growing(
+        min(section.dz[0], section.dy.min()), max(np.ptp(section.y) / 2, 4 * section.dz[0]), growth
+    )

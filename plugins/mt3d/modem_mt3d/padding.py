@@ -13,11 +13,14 @@ def modem_air(grid: TensorGrid, layers: int = 12, height: float = 1e6) -> Array:
 
 
 def air(grid: TensorGrid) -> Array:
-    """Layers that double in thickness until the air is as high as the grid is wide, from the top down."""
+    """Layers that grow in thickness until the air is as high as the grid is wide, from the top down."""
     height = max(grid.dx.sum(), grid.dy.sum())
     # The lowest must resolve how B varies from one column to the next, even over a thick top layer.
     lowest = min(grid.dz[0], grid.dx.min(), grid.dy.min())
-    return lowest * 2.0 ** np.arange(max(2, int(np.ceil(np.log2(height / lowest + 1)))))[::-1]
+    # On the sea floor B is a small remainder of that in the air, which must be all the more exact.
+    growth = 1.4 if grid.surface and grid.surface.z.max() > grid.surface.sea_level else 2.0
+    count = np.ceil(np.log2(height / lowest * (growth - 1) + 1) / np.log2(growth))
+    return lowest * growth ** np.arange(max(2, int(count)))[::-1]
 
 
 def skin_depths(model: Model, period: float) -> Array:

@@ -1,13 +1,20 @@
 """Cell walls from the spacing of the sites and the skin depths. Lengths are in m, and z is down."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy
 
 from modem_core.contracts import Array
 from modem_core.errors import InputError
+from modem_core.grids import Surface
 
 _MOST_CORE_CELLS = {1: 400, 2: 80}  # along an axis, by the number of horizontal axes
-_MOST_RELIEF_LAYERS = 20
+_MOST_COLUMNS = 3000  # among the sites, for the sake of the ground
+_MOST_RELIEF_LAYERS = {1: 150, 2: 40}
+
+SMOOTH, ROUGH = 0.03, 0.15
+"""Values of `Ground.unresolved` at which the impedance is out by about 0.5 % and 3 %."""
 
 
 def rounded(length: float) -> float:
@@ -36,6 +43,19 @@ def cell_width(places: Array, skin_depth: float) -> float:
     return max(widths, key=occupied)
 
 
+def width_for_ground(places: Array, width: float, unresolved: Callable[[float], float]) -> float:
+    """The widest cells that follow the ground at the sites. `width` stays if affordable cells gain little."""
+    affordable = width
+    for narrower in map(rounded, width * 0.85 ** np.arange(13)):
+        counts = np.ptp(places, axis=0) / narrower + 3
+        if counts.max() > _MOST_CORE_CELLS[len(counts)] + 3 or counts.prod() > _MOST_COLUMNS:
+            break
+        if unresolved(narrower) < SMOOTH:
+            return narrower
+        affordable = narrower
+    return affordable if unresolved(affordable) < unresolved(width) / 2 else width
+
+
 def _core(along: Array, width: float) -> Array:
     """Equal cells to one beyond the outer sites, shifted so that sites lie as far from walls as they can."""
     shifts = width * np.linspace(0, 1, 20, endpoint=False)
@@ -57,6 +77,17 @@ def horizontal_walls(along: Array, width: float, padding: float, growth: float) 
     return np.r_[core[0] - reach[::-1], core, core[-1] + reach]
 
 
+def walls_for_ground(
+    surface: Surface, sites: Array, first: float, depth: float, growth: float, *, is_2d: bool
+) -> Array:
+    """`vertical_walls` for sites at these depths, from above all the ground, with one at sea level."""
+    has_sea = surface.z.max() > surface.sea_level
+    top = min(surface.z.min(), surface.sea_level)
+    first = max(first, np.ptp(sites) / _MOST_RELIEF_LAYERS[1 if is_2d else 2])
+    anchor = surface.sea_level if has_sea else float(np.floor(sites.min()))
+    return vertical_walls(sites, top, first, max(depth, 2 * (surface.z.max() - sites.max())), growth, anchor)
+
+
 def vertical_walls(
     sites: Array, top: float, first: float, depth: float, growth: float, anchor: float
 ) -> Array:
@@ -66,14 +97,13 @@ def vertical_walls(
     the data resolve, and faster in the last two thirds, which only carry the fields away.
     """
     high, low = sites.min(), sites.max()
-    first = max(first, (low - high) / _MOST_RELIEF_LAYERS)
 
     def thickness(z: float) -> float:
         away = max(high - z, z - low, 0)
         return _whole(first + (growth - 1) * away + 0.25 * max(z - low - depth / 3, 0))
 
     walls = [anchor]
-    while walls[0] - top > thickness(walls[0]) / 2:
+    while walls[0] > top:
         walls.insert(0, walls[0] - thickness(walls[0]))
     while walls[-1] < low + depth:
         walls.append(walls[-1] + thickness(walls[-1]))

@@ -75,7 +75,7 @@ def write_run(source: Path, folder: Path, settings: Settings, log: PrepareLog) -
         raise InputError("no data are left at the periods chosen", source)
 
     grounded, heights, bases = stations(soundings, settings, log)
-    earth = build_earth(grounded, frame, settings, decide)
+    earth = build_earth(grounded, frame, settings, log)
     sites = _sites(grounded, earth.places - np.outer(heights, [0, 0, 1]), earth.frame)
     references = {base: sites[at] for base, at in bases.items()}
     notes = {
