@@ -45,11 +45,12 @@ CORE_TESTS := tests/multigrid tests/parallel/test_run_storage.py tests/parallel/
 	tests/field/test_figures.py plugins/mt/tests/test_prepare.py plugins/mt2d/tests/test_mt2d_command.py \
 	plugins/*/tests/test_*_derivatives.py plugins/global_sph/tests/test_global_solver.py
 
+# The oldest typer and matplotlib use what later releases of click and pyparsing deprecate.
 $(LOWEST)/installed: $(PROJECTS) .venv/developer-installed
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(BIN)/python .ci/lowest.py > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt -e ".[field,mpi]" \
-		$(PLUGINS:%=-e %) hypothesis mpich pytest pytest-xdist
+		$(PLUGINS:%=-e %) hypothesis mpich pytest pytest-xdist "click<9" "pyparsing<3.3"
 	touch $@
 
 lowest: $(LOWEST)/installed

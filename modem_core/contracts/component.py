@@ -11,7 +11,12 @@ class Options(BaseModel):
     """A table of a run file. Unknown keys and numbers that are not finite are refused."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
+        protected_namespaces=(),  # Before 2.10, pydantic warns of any option that begins with "model_".
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,
     )
 
 
