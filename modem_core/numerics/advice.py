@@ -22,11 +22,12 @@ _STEEP = 0.03  # a step of this share of a cell's width moves the apparent resis
 _SLACK = 0.01  # m; files round the widths of cells and the positions of sites
 
 
-def grid_advice(prior: Model, survey: Survey, *, plane_wave: bool = True) -> list[str]:
+def grid_advice(prior: Model, survey: Survey, *, plane_wave: bool = True, bounded: bool = False) -> list[str]:
     """Return a sentence for each fault of the grid. A grid with one cell along x is taken as 2-D.
 
     Without `plane_wave` the sources are local: receivers may then float, fly or share a cell, and the
-    fields die away with distance however shallow the grid is.
+    fields die away with distance however shallow the grid is. Nor does a grid need padding if it is
+    `bounded` by known fields.
     """
     grid = prior.grid
     if not isinstance(grid, TensorGrid):
@@ -37,7 +38,7 @@ def grid_advice(prior: Model, survey: Survey, *, plane_wave: bool = True) -> lis
         sentences += [sites.in_air(), sites.in_water(), sites.moved(), sites.sharing()]
     if sites.grounded.any():
         sentences += [sites.thick_cells(0.5 if plane_wave else 1.0)]
-        sentences += [sites.thin_padding(), sites.shallow()] if plane_wave else []
+        sentences += [sites.thin_padding(), sites.shallow()] if plane_wave and not bounded else []
     return [sentence for sentence in sentences if sentence]
 
 

@@ -117,7 +117,7 @@ class Mt3d(Method):
         return reductions(self, model, survey, fineness) if wanted else []
 
     def advise(self, prior: Model, survey: Survey) -> list[str]:
-        grid, sentences = _grid(prior), grid_advice(self._as_seen(prior), survey)
+        grid, sentences = _grid(prior), grid_advice(self._as_seen(prior), survey, bounded=bool(self.nested))
         if self.nested:
             return sentences + nesting.advice(grid, self.nested)
         periods = sorted(transmitter.period for transmitter in survey.transmitters)

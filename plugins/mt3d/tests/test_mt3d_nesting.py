@@ -149,9 +149,19 @@ def test_fields_that_do_not_fit_are_refused_or_warned_of(fields):
     wide = coast(TensorGrid.centred([4e4] * 2, grid.dy, grid.dz))
     with pytest.raises(InputError, match=r"must lie within .* x -40000 to 40000 m"):
         modem_core.forward(make_run(wide, SURVEY, nested=path))
+    assert "the grid ends" in " ".join(make_run(WINDOW, SURVEY).advice())
+    assert "the grid ends" not in " ".join(make_run(WINDOW, SURVEY, nested=path).advice())
     odd = coast(TensorGrid(grid.dx, grid.dy, [200.0, 9e4], grid.origin, 20))
     advice = " ".join(make_run(odd, SURVEY, nested=path).advice())
     assert "rotated by 20°" in advice and "32 km deeper" in advice
+
+
+def test_a_run_is_not_resumed_with_boundaries_that_it_lacked(tmp_path, fields):
+    survey = fields["accurate"][1]
+    tables = {"search": {"max_iterations": 0}, "output": {"folder": tmp_path, "observers": []}}
+    modem_core.invert(make_run(WINDOW, survey, tables=tables))
+    with pytest.raises(InputError, match=r"`nested` in .* has been added"):
+        modem_core.invert(make_run(WINDOW, survey, tables=tables, nested=fields["accurate"][0]), resume=True)
 
 
 @settings(max_examples=60)
