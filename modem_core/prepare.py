@@ -9,7 +9,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from modem_core.contracts import Preparer
+from threadpoolctl import threadpool_limits
+
+from modem_core.contracts import Array, Edits, Preparer, Survey
 from modem_core.errors import InputError, ModemError
 from modem_core.files import require_empty, write_text
 from modem_core.registry import installed, suggest
@@ -63,14 +65,15 @@ def prepare_aloud(source: Path, folder: Path, settings: Preparer) -> None:
     except ModemError:
         _print_warnings(log.warnings, "")  # They often tell the cause, and there is no prepare.log.
         raise
-    print(f"Details: {folder / 'prepare.log'}\nnext: modem invert {run_file}")
+    print(f"Details: {folder / 'prepare.log'}, and the curves in data.html\nnext: modem invert {run_file}")
     _print_warnings(log.warnings, " in prepare.log")
 
 
 def _prepare(source: Path, folder: Path, settings: Preparer, log: _Log) -> Path:
     if folder.exists():
         require_empty(folder)
-    with log.gathering():
+    # A preparer's matrices are small, and threads would only wait for each other.
+    with log.gathering(), threadpool_limits(1):
         text = settings.write(source, folder, log)
     write_text(folder / "prepare.log", "\n".join(log.lines) + "\n")
     head = [
@@ -80,7 +83,18 @@ def _prepare(source: Path, folder: Path, settings: Preparer, log: _Log) -> Path:
         "",
     ]
     write_text(folder / "run.toml", "".join(f"# {line}".rstrip() + "\n" for line in head) + text)
+    _write_page(folder, log)
     return folder / "run.toml"
+
+
+def _write_page(folder: Path, log: _Log) -> None:
+    from modem_core.report import write_data_page
+    from modem_core.runs.loading import load
+
+    try:
+        write_data_page(load(folder / "run.toml"), folder / "data.html", log.field_data)
+    except ModemError as error:  # The run's files are whole, and the user may be able to mend them.
+        log.warning(f"data.html was not written: {error}")
 
 
 def _print_warnings(warnings: list[str], where: str) -> None:
@@ -108,6 +122,7 @@ class _Log(logging.Handler):
         self.lines: list[str] = []
         self.decisions: list[str] = []
         self.warnings: list[str] = []
+        self.field_data: Edits | None = None
 
     def detail(self, sentence: str) -> None:
         self.lines.append(_printable(sentence))
@@ -121,6 +136,9 @@ class _Log(logging.Handler):
     def warning(self, sentence: str) -> None:
         if (line := _printable(f"warning: {sentence}")) not in self.warnings:
             self.warnings.append(line)
+
+    def measured(self, data: Survey, ignored: Array) -> None:
+        self.field_data = Edits(data, ignored.astype(int) - 1)
 
     def emit(self, record: logging.LogRecord) -> None:
         self.warning(record.getMessage())

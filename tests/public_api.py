@@ -54,6 +54,7 @@ MODULES = [
             "numerics.jit",
             "numerics.layered",
             "numerics.multigrid",
+            "numerics.smoothing",
             "numerics.staggered",
             "plots.saving",
             "plots.scene",
@@ -87,6 +88,7 @@ HANDED_OUT = {
         "objective",
         "rough",
     ],
+    "SmoothCurve": ["at", "noise", "spikes"],
     "RunRecord": [
         "edits",
         "folder",

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
 from modem_core.contracts.component import Component
+from modem_core.contracts.survey import Survey
+from modem_core.jet import Array
 
 
 class FieldReader(Component):
@@ -43,6 +45,12 @@ class PrepareLog(Protocol):
 
     def warning(self, sentence: str) -> None:
         """Something that the user should look into. Warnings are shown last."""
+
+    def measured(self, data: Survey, ignored: Array) -> None:
+        """The field data that the first survey was made from, and which entries were passed over.
+
+        data.html draws them faintly behind the survey's own.
+        """
 
 
 class Preparer(Component):

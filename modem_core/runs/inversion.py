@@ -21,10 +21,8 @@ from modem_core.runs.run import Run
 from modem_core.runs.runlog import RunLog, iteration_line, last_line
 from modem_core.runs.verdict import Verdict, judge
 from modem_core.storage import RunRecord, read_run
-from modem_core.storage.container import writing
-from modem_core.storage.layout import RUN, Paths
+from modem_core.storage.layout import Paths
 from modem_core.storage.lock import locked
-from modem_core.storage.values import put_edits
 from modem_core.storage.writer import RunWriter
 
 
@@ -108,14 +106,9 @@ class _Inversion:
         """Begin the stored run, or take up that of `record`."""
         run, header = self.run, resuming.header(self.run)
         if record is None:
-            surveys = [(dataset.method, dataset.survey) for dataset in run.datasets]
+            surveys = [(each.method, each.survey, each.edits) for each in run.datasets]
             with interrupts.deferred():
                 self.writer = RunWriter.create(run.folder, header, run.prior, surveys)
-                if edited := {n: each for n, each in enumerate(run.datasets, 1) if each.edits}:
-                    with writing(Paths(run.folder).run, RUN, amend=True) as file:
-                        for number, each in edited.items():
-                            assert each.edits
-                            put_edits(file.create_group(f"surveys/{number}/edits"), each.method, each.edits)
             self.log.clear()
             return
         state, row = resuming.resumed_state(run, record), record.history[-1]

@@ -13,7 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from modem_core.contracts import Array, Method, Model, Progress, SearchState, Survey
+from modem_core.contracts import Array, Edits, Method, Model, Progress, SearchState, Survey
 from modem_core.errors import InputError
 from modem_core.files import FileInUse
 from modem_core.storage import layout, values
@@ -64,7 +64,11 @@ class RunWriter:
 
     @classmethod
     def create(
-        cls, folder: Path, header: Mapping[str, Any], prior: Model, surveys: Sequence[tuple[Method, Survey]]
+        cls,
+        folder: Path,
+        header: Mapping[str, Any],
+        prior: Model,
+        surveys: Sequence[tuple[Method, Survey, Edits | None]],
     ) -> RunWriter:
         """Begin a run, in place of any that the folder holds."""
         paths = Paths(folder)
@@ -74,8 +78,10 @@ class RunWriter:
                 put_json(file, name, value)
             values.put_model(file.create_group("prior"), prior)
             group = file.create_group("surveys", track_order=True)
-            for number, (method, survey) in enumerate(surveys, start=1):
+            for number, (method, survey, edits) in enumerate(surveys, start=1):
                 values.put_survey(group.create_group(str(number)), method, survey)
+                if edits:
+                    values.put_edits(group.create_group(f"{number}/edits"), method, edits)
         shutil.rmtree(paths.journal, ignore_errors=True)
         return cls(read_run(folder))
 

@@ -238,9 +238,10 @@ def test_a_used_folder_is_refused(tmp_path, capsys):
     assert modem("prepare", tmp_path / "edi", tmp_path) == 2 and "not empty" in capsys.readouterr().err
 
 
-def test_the_field_profile_needs_no_advice_and_loses_no_data(shared_data, tmp_path):
+def test_the_field_profile_needs_no_advice_and_loses_few_data(shared_data, tmp_path):
     told = []
     run = modem_core.load(prepare(shared_data / "edi", tmp_path / "out", tell=told.append))
     survey = run.surveys[0]
-    assert len(survey) == 15 * len(survey.transmitters) * 8 and run.advice() == []
+    assert len(run.datasets[0].edits.data) == 15 * len(survey.transmitters) * 8 and run.advice() == []
+    assert run.datasets[0].edits.kept.mean() > 0.97
     assert not any("dropped" in line for line in told)

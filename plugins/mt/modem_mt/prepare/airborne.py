@@ -26,12 +26,12 @@ def stations(
 
     Also returns how far above the ground each is, and the index of each base station.
     """
-    remote = [each for each in soundings if each.base and each.present[:, 2].any()]
+    remote = [each for each in soundings if each.base and np.isfinite(each.values[:, 2]).any()]
     if remote and settings.method == "mt2d":
         log.warning(
             f"{some(each.name for each in remote)}: in 2-D the base station is taken to be at the site"
         )
-    flying = np.array([each.base is not None and not each.present[:, :2].any() for each in soundings])
+    flying = np.array([each.base is not None and np.isnan(each.values[:, :2]).all() for each in soundings])
     heights = np.zeros(len(soundings))
     if flying.any() and settings.method == "mt3d":
         heights[flying] = _clearances(

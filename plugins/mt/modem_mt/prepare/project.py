@@ -20,6 +20,7 @@ from modem_core.contracts import (
     Survey,
     Transmitter,
 )
+from modem_core.edits import write_rules
 from modem_core.errors import InputError
 from modem_core.geography import Frame, Place
 from modem_core.registry import installed
@@ -32,6 +33,7 @@ from modem_mt.prepare.sampling import sampled
 from modem_mt.prepare.selection import ELEMENTS, select
 from modem_mt.prepare.settings import Settings
 from modem_mt.prepare.strike import find_strike, own_strike, profile_azimuth
+from modem_mt.screening.channels import Faults, channel_faults, mended
 
 _RUN_FILE = """\
 # Map frame: {frame}
@@ -42,6 +44,7 @@ prior = "prior.rho"
 [[survey]]
 method = "{method}"
 data = "observed.dat"
+edits = "edits.csv"  # what screening dropped, flipped or reweighed, and why; change it, or edit in data.html
 
 [covariance]
 name = "{covariance}"
@@ -66,13 +69,16 @@ def write_run(source: Path, folder: Path, settings: Settings, log: PrepareLog) -
     periods = choose_periods(soundings, settings)
     decide(f"Periods: {len(periods)} from {periods[0]:.4g} to {periods[-1]:.4g} s")
 
-    frame = frame.turned(_rotation(soundings, frame, periods, settings, decide))
+    faults = channel_faults(soundings) if settings.screen else [Faults()] * len(soundings)
+    frame = frame.turned(_rotation([*map(mended, soundings, faults)], frame, periods, settings, decide))
     azimuths = frame.azimuths(*_places(soundings))
     turn = np.abs(azimuths - frame.rotation).max()
     decide(f"Axes: x points {frame.rotation:g}° east of north; grid convergence adds up to {turn:.2f}°")
-    soundings = select(soundings, azimuths, periods, settings, log)
-    if not soundings:
-        raise InputError("no data are left at the periods chosen", source)
+    chosen = select(soundings, faults, azimuths, periods, settings, log)
+    soundings = [each.kept for each in chosen]
+    if not any(each.present.any() for each in soundings):
+        cause = ": screening drops them all, and --no-screen would keep them" * bool(chosen)
+        raise InputError(f"no data are left at the periods chosen{cause}", source)
 
     grounded, heights, bases = stations(soundings, settings, log)
     earth = build_earth(grounded, frame, settings, log)
@@ -82,7 +88,7 @@ def write_run(source: Path, folder: Path, settings: Settings, log: PrepareLog) -
         "comment": f"modem prepare: {earth.frame}",
         "origin": f"{frame.latitude:.6f} {frame.longitude:.6f}",
     }
-    survey = Survey.of(_data(soundings, sites, references, method.name), notes=notes)
+    survey = Survey.of(_data([each.written for each in chosen], sites, references, method.name), notes=notes)
     decide(f"Data: {len(survey) // 2} complex values of {', '.join(kind.name for kind in survey.data_types)}")
     for sentence in method.advise(earth.prior, survey):
         log.warning(sentence)
@@ -90,6 +96,8 @@ def write_run(source: Path, folder: Path, settings: Settings, log: PrepareLog) -
     model_format = installed().find(ModelFormat, method.default_model_format)()
     model_format.write(folder / "prior.rho", replace(earth.prior, notes={"comment": notes["comment"]}))
     installed().find(DataFormat, method.default_data_format)().write(folder / "observed.dat", method, survey)
+    write_rules(folder / "edits.csv", [rule for each in chosen for rule in each.rules])
+    _show_measured([each.measured for each in chosen], sites, references, method.name, log)
     if method.name == "mt2d":
         write_covariance_2d(folder / "model.cov", CovarianceFile.uniform(earth.masks, 0.1, 10))
     else:
@@ -129,6 +137,18 @@ def _sites(soundings: Sequence[Sounding], places: Array, frame: Frame) -> list[S
         position = round(each.latitude, 6), round(each.longitude, 6)
         sites.append(Site(each.name, x, y, z, *position, (own, own + 90), (own, own + 90)))
     return sites
+
+
+def _show_measured(
+    soundings: Sequence[Sounding],
+    sites: Sequence[Site],
+    bases: Mapping[Place, Site],
+    method: str,
+    log: PrepareLog,
+) -> None:
+    whole = [replace(each, masks={}) for each in soundings]
+    ignored = np.concatenate([each.masked[np.isfinite(each.values)] for each in soundings])
+    log.measured(Survey.of(_data(whole, sites, bases, method)), np.repeat(ignored, 2))
 
 
 def _data(

@@ -48,9 +48,16 @@ def sampled(sounding: Sounding, periods: Array) -> Sounding:
     )
 
 
-def floored(sounding: Sounding, fraction: float, of: str, tipper: float) -> Sounding:
-    """Raise errors to a fraction of each row's off-diagonal |Z| or of their geometric mean."""
+def floored(
+    sounding: Sounding, fraction: float, of: str, tipper: float, smooth: Array | None = None
+) -> Sounding:
+    """Raise errors to a fraction of each row's off-diagonal |Z| or of their geometric mean.
+
+    `smooth` are sizes to take in place of the sounding's own, where they are not NaN.
+    """
     size = off_diagonal_sizes(sounding)
+    for known in () if smooth is None else (smooth[:, ::-1], smooth):
+        size = np.where(np.isnan(known), size, known)
     if of == "mean":
         size = np.repeat(np.sqrt(size.prod(axis=1, keepdims=True)), 2, axis=1)
     floors = np.column_stack([fraction * size, np.full(len(size), tipper)])

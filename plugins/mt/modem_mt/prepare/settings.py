@@ -66,6 +66,9 @@ class Settings(Preparer):
         None, description="periods per decade; by default 2.5, or 5 in 2-D"
     )
 
+    screen: bool = Field(
+        True, description="whether to screen the data and fit their curves, or only to interpolate them"
+    )
     floor: float = Field(0.05, ge=0, le=1, description="the least error of the impedance, as a fraction")
     floor_of: Literal["row", "mean"] = Field(
         "row", description="'row': of |Zxy| for Zxx and Zxy, and of |Zyx| for the rest; 'mean': of √|Zxy Zyx|"
