@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -19,12 +18,10 @@ from multiprocessing.util import Finalize
 from types import ModuleType
 from typing import Any, NoReturn
 
-import numpy as np
-
 from modem_core.contracts import Worker
 from modem_core.errors import ModemError
 from modem_core.interrupts import STOP_SIGNALS, Stopped, deferred, handling
-from modem_core.schedulers.protocol import Start, by_value
+from modem_core.schedulers.protocol import Start, by_value, pack, pieces, unpack
 from modem_core.schedulers.remote import Proxy, Server
 from modem_core.schedulers.team import ParallelTeam, Plan
 
@@ -116,30 +113,22 @@ def _serve(connection: Any, name: str, inherited: Worker | None) -> None:
 
 
 class _Pipe:
-    """A `Connection` that sends arrays beside the pickle, and so copies none whole."""
+    """A `Connection`. The pipe's own `send` and `recv` would make copies of every array."""
 
     def __init__(self, connection: Any, on_lost: Callable[[], NoReturn]) -> None:
         self._connection, self._on_lost = connection, on_lost
 
     def send(self, message: Any) -> None:
-        arrays: list[pickle.PickleBuffer] = []
-        head = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
-        self._call("send", (head, [len(array.raw()) for array in arrays]))
-        self._in_pieces("send_bytes", [array.raw() for array in arrays])
+        parts = pack(message)
+        self._call("send", [len(part) for part in parts])
+        for piece in pieces(parts, _PIECE):
+            self._call("send_bytes", piece)
 
     def poll(self, seconds: float) -> bool:
         return self._call("poll", seconds)
 
     def recv(self) -> Any:
-        head, sizes = self._call("recv")
-        arrays = [np.empty(size, np.uint8).data for size in sizes]
-        self._in_pieces("recv_bytes_into", arrays)
-        return pickle.loads(head, buffers=arrays)
-
-    def _in_pieces(self, method: str, arrays: list[memoryview]) -> None:
-        for array in arrays:
-            for start in range(0, len(array), _PIECE):
-                self._call(method, array[start : start + _PIECE])
+        return unpack(self._call("recv"), _PIECE, lambda piece: self._call("recv_bytes_into", piece))
 
     def _call(self, method: str, *arguments: Any) -> Any:
         try:

@@ -22,7 +22,7 @@ from modem_core.launch import Launch, launch
 from modem_core.resources import count_cores, own_cores
 from modem_core.schedulers.group import RankGroup, wait
 from modem_core.schedulers.member import Member
-from modem_core.schedulers.protocol import Cancel, Follow, Keep, Start, by_value
+from modem_core.schedulers.protocol import Cancel, Follow, Keep, Start, by_value, pack, pieces, unpack
 from modem_core.schedulers.remote import Proxy, Server
 from modem_core.schedulers.team import ParallelTeam, Plan
 
@@ -30,6 +30,8 @@ _SHORT, _LONG = 1, 2
 """Tags of messages."""
 _SHORT_BYTES = 1024
 """What every MPI delivers without waiting for the receiver."""
+_PIECE = 2**30
+"""Bytes in one call, whose count is a 32-bit number."""
 _GRACE_SECONDS = 3.0
 _SHORTEST_NAP, _LONGEST_NAP = 5e-5, 1e-3
 _numbers = itertools.count()
@@ -81,9 +83,7 @@ class World:
     """All ranks."""
 
     def __init__(self, mpi: Any) -> None:
-        from mpi4py.util.pkl5 import Intracomm  # It sends objects of any size, and copies no array.
-
-        self._mpi, self.communicator = mpi, Intracomm(mpi.COMM_WORLD.Dup())
+        self._mpi, self.communicator = mpi, mpi.COMM_WORLD.Dup()
         self.size: int = self.communicator.size
         places = self.communicator.allgather((socket.gethostname(), own_cores()))
         machines: dict[str, list[frozenset[int]]] = {}
@@ -120,10 +120,12 @@ class World:
 
     def group(self, size: int) -> RankGroup:
         """This rank and its neighbours, in groups of that size. At first, all of them have to ask together."""
+        from mpi4py.util.pkl5 import Intracomm  # It broadcasts objects of any size, and copies no array.
+
         if size not in self._groups:
             rank = self.communicator.rank
             members = self.communicator.group.Incl(range(rank - rank % size, rank - rank % size + size))
-            communicator = type(self.communicator)(self.communicator.Create_group(members))
+            communicator = Intracomm(self.communicator.Create_group(members))
             self._groups[size] = RankGroup(self._mpi, communicator, f"rank {rank}", crowded=self._crowded)
         return self._groups[size]
 
@@ -177,10 +179,8 @@ class RankTeam(ParallelTeam):
         return _member(self._number, size, make_worker) if size > 1 else make_worker()
 
     def _start_workers(self, unknowns: float, seconds: list[float]) -> list[Proxy]:
-        size = self.plan.ranks_per_solve
-        return list(
-            self._others[size - 1 : self.size * size - 1 : size]
-        )  # A group's first rank speaks for it.
+        size = self.plan.ranks_per_solve  # The first rank of each group speaks for it.
+        return list(self._others[size - 1 : self.size * size - 1 : size])
 
     def _free(self) -> None:
         """Ranks that are still at abandoned work need their workers, so then it is left to the next team."""
@@ -207,19 +207,20 @@ def _unpickled(make_worker: bytes, group: RankGroup) -> Worker:
 
 
 class _Connection:
-    """MPI's own waits spin, so a long message is sent only once its receiver has taken an empty short one."""
+    """MPI's own waits spin, so a long message is sent only once its receiver has taken its list of sizes."""
 
     def __init__(self, communicator: Any, rank: int, sender: int, nap: float) -> None:
         self._communicator, self._rank, self._sender, self._nap = communicator, rank, sender, nap
 
     def send(self, message: Any) -> None:
-        arrays: list[pickle.PickleBuffer] = []
-        head = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
-        short = len(head) + sum(len(array.raw()) for array in arrays) <= _SHORT_BYTES
-        if not short:
-            request = self._communicator.issend(None, self._rank, _SHORT)
-            wait(lambda: request.test()[0], math.inf, self._nap)
-        self._communicator.send(message, self._rank, _SHORT if short else _LONG)
+        parts = pack(message)
+        if sum(map(len, parts)) <= _SHORT_BYTES:
+            self._communicator.send(message, self._rank, _SHORT)
+            return
+        sizes = self._communicator.issend([len(part) for part in parts], self._rank, _SHORT)
+        wait(sizes.Test, math.inf, self._nap)
+        for piece in pieces(parts, _PIECE):
+            self._communicator.Send(piece, self._rank, _LONG)
 
     def poll(self, seconds: float) -> bool:
         def arrived() -> bool:
@@ -231,7 +232,9 @@ class _Connection:
     def recv(self) -> Any:
         self.poll(math.inf)
         message = self._communicator.recv(source=self._sender, tag=_SHORT)
-        return self._communicator.recv(source=self._rank, tag=_LONG) if message is None else message
+        if not isinstance(message, list):
+            return message
+        return unpack(message, _PIECE, lambda piece: self._communicator.Recv(piece, self._rank, _LONG))
 
 
 def nap_seconds(ranks: int) -> float:

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import pickle
 import traceback
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
+
+import numpy as np
 
 from modem_core.contracts import Job, Task
 from modem_core.errors import ModemError
@@ -60,6 +63,25 @@ class Cancel(NamedTuple):
     """Drop any work. It is sent back, after whatever was still on its way; if `final`, the process ends."""
 
     final: bool = False
+
+
+def pack(message: Any) -> list[memoryview]:
+    """A pickle of a message, and then its arrays as they lie in memory, so that none is copied whole."""
+    arrays: list[pickle.PickleBuffer] = []
+    head = pickle.dumps(message, protocol=5, buffer_callback=arrays.append)
+    return [memoryview(head), *(array.raw() for array in arrays)]
+
+
+def unpack(sizes: list[int], piece: int, fill: Callable[[memoryview], object]) -> Any:
+    """Receive the `pieces` of a message whose parts have these sizes."""
+    parts = [np.empty(size, np.uint8).data for size in sizes]
+    for each in pieces(parts, piece):
+        fill(each)
+    return pickle.loads(parts[0], buffers=parts[1:])
+
+
+def pieces(parts: list[memoryview], size: int) -> list[memoryview]:
+    return [part[start : start + size] for part in parts for start in range(0, len(part), size)]
 
 
 def by_value(thing: Any) -> bytes:
