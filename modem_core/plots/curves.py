@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from modem_core.contracts import Array, Curve, DataAxis, Fit, Survey
+from modem_core.contracts import Array, Curve, DataAxis, Fit, Rule, Survey
 from modem_core.contracts.axes import OFFSET, axis_of, coordinates
 from modem_core.plots.style import length_unit
 
@@ -55,10 +56,17 @@ class Curves:
     series: list[Series]
     survey: Survey
     """With the data that edits drop."""
+    rules: Sequence[Rule]
 
     @property
     def panels(self) -> list[str]:
         return list(dict.fromkeys(each.panel for each in self.series))
+
+    def reasons(self, station: int) -> list[str]:
+        """Why a station's data were dropped, the commonest cause first."""
+        dropping = np.concatenate([each.at(station).dropped_by for each in self.series])
+        counts = Counter(self.rules[index].reason for index in dropping[dropping >= 0])
+        return [reason for reason, _ in counts.most_common() if reason]
 
     def limits(self, panel: str, station: int) -> tuple[float, float]:
         """The range that shows a station's curves, which no wild point or huge error stretches; NaN if empty."""
@@ -150,7 +158,16 @@ def _along(fit: Fit, survey: Survey, dropped_by: Array, axis: DataAxis) -> Curve
             series.append(_unwrapped(one) if one.cyclic and joined and by_offset else one)
     names = [getattr(each, "name", "") or f"Source {number}" for number, each in enumerate(stations, 1)]
     series.sort(key=lambda each: (each.minor, not each.logarithmic, not each.cyclic))
-    return Curves(names, stations, rms_by(fit, station[kept], len(names)), shown, joined, series, survey)
+    return Curves(
+        names,
+        stations,
+        rms_by(fit, station[kept], len(names)),
+        shown,
+        joined,
+        series,
+        survey,
+        fit.edits.rules if fit.edits else (),
+    )
 
 
 def _pairs(survey: Survey, predictions: Array, axis: DataAxis) -> Iterator[tuple[Array, Curve, Curve]]:

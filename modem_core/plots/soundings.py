@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from textwrap import wrap
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -58,7 +59,10 @@ class CurvePlot(Plot):
     def _chosen(self, shown: Curves) -> list[int]:
         if self.sites:
             return [index for index, name in enumerate(shown.names) if {name, "all"} & set(self.sites)]
-        ranks = np.unique(np.linspace(0, len(shown.names) - 1, 2 * self.per_page).round().astype(int))
+        count = int(np.isfinite(shown.rms).sum()) or len(
+            shown.names
+        )  # Sites that were dropped whole come last.
+        ranks = np.unique(np.linspace(0, count - 1, 2 * self.per_page).round().astype(int))
         return np.argsort(shown.rms, kind="stable")[ranks].tolist()
 
     def _page(self, shown: Curves, stations: Sequence[int]) -> Figure:
@@ -76,6 +80,19 @@ class CurvePlot(Plot):
             rms = f"\nRMS {shown.rms[station]:.2f}" if np.isfinite(shown.rms[station]) else ""
             column[0].set_title(shown.names[station] + rms, parse_math=False)
             column[-1].set(xlabel=shown.axis.label, xscale="log" if shown.axis.logarithmic else "linear")
+            if reasons := shown.reasons(station)[:3]:
+                letters = round(115 / self.per_page)
+                lines = [
+                    line
+                    for each in reasons
+                    for line in wrap(
+                        f"× {each}", letters, max_lines=3, placeholder=" …", subsequent_indent="   "
+                    )
+                ]
+                below = {"xycoords": (column[-1], column[-1].xaxis.label), "textcoords": "offset points"}
+                column[-1].annotate(
+                    "\n".join(lines), (0, 0), (0, -4), va="top", fontsize=5.5, parse_math=False, **below
+                )
         return figure
 
 
@@ -113,7 +130,7 @@ def _row_limits(limits: Array) -> tuple[Array, bool]:
     known = limits[np.isfinite(limits[:, 0])]
     whole = np.array([known.min(), known.max()] if known.size else [0.0, 1.0])
     shared = not known.size or bool(
-        np.ptp(whole) < 5 * np.quantile(np.ptp(known, axis=1), 0.5, method="lower")
+        np.ptp(whole) < 3 * np.quantile(np.ptp(known, axis=1), 0.5, method="lower")
     )
     return np.where(shared | np.isnan(limits), whole, limits), shared
 

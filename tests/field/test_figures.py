@@ -184,7 +184,7 @@ def wild_scene():
     observed = exact.values.copy()
     observed[[8, 9, 20]] = 1e-9, 1e-9, 50
     data, dropped = exact.with_values(observed), (exact.receiver == 1) & (exact.transmitter > 6)
-    edits = Edits(data, np.where(dropped, 0, -1), [Rule(action="drop")])
+    edits = Edits(data, np.where(dropped, 0, -1), [Rule(action="drop", reason="$cows^^$")])
     return Scene(fits=[Fit("mt3d", data.subset(~dropped), exact.values[~dropped], edits)])
 
 
@@ -201,5 +201,6 @@ def test_a_wild_point_flattens_no_panel_and_dropped_points_are_crosses(tmp_path)
 
     assert marked(tipper[0], "^") == pytest.approx([0.1]) and len(marked(resistivity[0], "v")) == 1
     assert marked(tipper[1], "x") == pytest.approx([10**1.5, 100] * 2) and not marked(tipper[2], "x")
+    assert [text.get_text() for axes in figure.axes for text in axes.texts] == ["× $cows^^$"]
     assert draw(scene, "rms").axes[0].get_ylim()[1] < 2
     save_figures(scene, choose_plots(scene, ["soundings", "rms"]), tmp_path)

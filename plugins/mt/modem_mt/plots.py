@@ -248,7 +248,8 @@ class InductionArrows(SiteMap):
     def draw(self, scene: Scene) -> Iterator[tuple[str, Figure]]:
         for label, fit, layout in self.surveys(scene):
             tx, ty = np.moveaxis(_table(fit, ("TX", "TY")), -1, 0)
-            key = float(f"{np.nanpercentile(np.hypot(np.abs(tx[0]), np.abs(ty[0])), 92):.1g}") or 0.1
+            usual, large = np.nanpercentile(np.hypot(np.abs(tx[0]), np.abs(ty[0])), [70, 92])
+            key = float(f"{min(large, 4 * usual or large):.1g}") or 0.1  # Wild tippers do not set the scale.
             size = {
                 "angles": "xy",
                 "scale_units": "xy",

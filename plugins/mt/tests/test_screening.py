@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from field_files import modem, write_edi
+from field_files import half_space, modem, write_edi
 
 import modem_core
 from modem_core.edits import read_rules
@@ -202,3 +202,24 @@ def test_without_screening_the_data_are_only_interpolated_and_the_page_is_still_
     assert len(kept(run)) == 12 and kept(run)["ZXY", 1] == pytest.approx((0.4, 9), rel=1e-3)
     assert "dead Ey" in (tmp_path / "out" / "data.html").read_text()
     assert "dead Ey" not in (tmp_path / "plain" / "data.html").read_text()
+
+
+def test_the_near_field_of_a_source_is_dropped_but_an_insulating_basement_is_not(tmp_path):
+    uniform = half_space(30, 1 / PERIODS)[:, [0, 1, 0]] * [[1], [1], [0]] + earth() * [[0], [0], [1]]
+    odd = uniform.copy()
+    odd[20:, :2] = np.abs(uniform[20, :2]) * [[1], [-1]]
+    run, rules = prepared(tmp_path, odd, others=uniform)
+    assert "a source near by" in rules[0].reason and max(period for _, period in kept(run)) < 10
+
+    basement = uniform.copy()
+    basement[:, :2] = layered([10, 1e5], [300], PERIODS)[:, None, None] * [[0, 1], [-1, 0]]
+    (tmp_path / "all").mkdir()
+    assert np.angle(basement[:, 0, 1], deg=True).min() < 5
+    assert not prepared(tmp_path / "all", basement, others=basement)[1]
+
+
+def test_a_dipole_that_records_only_noise_is_dropped(tmp_path):
+    odd = earth()
+    odd[:, 1] = 0.3 * np.abs(odd[:, 1, :1]) * (np.random.default_rng(0).normal(size=(31, 2, 2)) @ [1, 1j])
+    run, _ = prepared(tmp_path, odd)
+    assert {name for name, _ in kept(run)} == {"ZXX", "ZXY", "TX", "TY"} and len(kept(run)) == 4 * 13

@@ -14,7 +14,7 @@ import scipy
 
 from modem_core.contracts import Array
 from modem_mt.field.sounding import Sounding
-from modem_mt.screening.neighbours import Neighbours, median, usable
+from modem_mt.screening.neighbours import Neighbours, mean_phases, median, usable
 
 _DEAD, _DEAD_IN_A_BAND = 0.03, 0.01
 """One row of Z against the other. Strong distortion reaches about 0.05."""
@@ -93,7 +93,8 @@ def _faults(sounding: Sounding, around: Neighbours, index: int) -> Faults:
         faults = replace(faults, flips=_reversed_beside_dead(mended(sounding, faults)))
     tipper = _tipper_faults(usable(sounding.turned_to(0))[:, 2], sounding, around, index)
     flips = tipper.flips if not any(mask[2].any() for mask in faults.flips.values()) else {}
-    return Faults(faults.azimuth, faults.drops | tipper.drops, faults.flips | flips)
+    near = _near_field(mended(sounding, faults), around, index)
+    return Faults(faults.azimuth, faults.drops | tipper.drops | near, faults.flips | flips)
 
 
 def _row_sizes(values: Array) -> Array:
@@ -107,7 +108,7 @@ def _null_frame(sounding: Sounding) -> dict[float, Array]:
     z = usable(sounding.turned_to(0))[:, :2]
     power = (z @ z.conj().mT).real
     doubled = (power[:, 0, 0] - power[:, 1, 1] + 2j * power[:, 0, 1]) / np.fmax(
-        np.trace(power, axis1=1, axis2=2), 1e-300
+        np.trace(power, axis1=1, axis2=2), 1e-30
     )
     middle = complex(median(doubled.real), median(doubled.imag))
     if not abs(middle) > 1 - 2 * _DEAD_IN_A_BAND**2:
@@ -120,12 +121,12 @@ def _dead(frames: dict[float, Array], level: Array) -> Faults:
     """`level` is the |Z| of the sites around, at this one's periods."""
 
     def balance(values: Array) -> float:
-        return float(np.nan_to_num(np.abs(median(np.diff(np.log(_row_sizes(values) + 1e-300))[:, 0]))))
+        return float(np.nan_to_num(np.abs(median(np.diff(np.log(_row_sizes(values) + 1e-30))[:, 0]))))
 
     best = max(map(balance, frames.values()))
     azimuth = next(angle for angle, each in frames.items() if balance(each) > best - 0.5)
     values = frames[azimuth]
-    sizes = _row_sizes(values) + 1e-300
+    sizes = _row_sizes(values) + 1e-30
     gains = median(sizes / level[:, None])
     wrong = (gains > _GAIN) | (gains < 1 / _GAIN)
 
@@ -135,7 +136,7 @@ def _dead(frames: dict[float, Array], level: Array) -> Faults:
             cause = f"dead E{'xy'[weak]}: its row of Z is {np.exp(balance(values)):.0f} times weaker than the other"
             return Faults(azimuth, {cause: _ROWS[weak]})
     columns = np.abs(values[:, :2])
-    if np.any(lopsided := median(columns[:, :, ::-1] / (columns + 1e-300)).max(axis=0) < _DEAD):
+    if np.any(lopsided := median(columns[:, :, ::-1] / (columns + 1e-30)).max(axis=0) < _DEAD):
         name = "xy"[int(np.argmax(lopsided))]
         return Faults(
             None, {f"dead B{name}: its column of Z is far stronger than the other": np.ones((3, 2), bool)}
@@ -163,6 +164,17 @@ def _dead(frames: dict[float, Array], level: Array) -> Faults:
             }
             return Faults(angle, {cause: mask for cause, mask in drops.items() if mask.any()})
     return Faults()
+
+
+def _near_field(sounding: Sounding, around: Neighbours, index: int) -> dict[str, Array]:
+    """Close to a fence or a railway, the phase falls to 0°. So it does over an insulator, but at many sites."""
+    own = mean_phases(usable(sounding))
+    lower = around.phase(index) - own
+    runs, _ = scipy.ndimage.label(lower > 15)
+    counts = np.bincount(runs, (np.abs(own) < 7) & (lower > 28))
+    band = (runs > 0) & (counts[runs] > 2)
+    cause = "a source near by: the phase falls to 0 degrees, and not at the sites around"
+    return {cause: band[:, None, None] & np.ones((3, 2), bool)} if band.any() else {}
 
 
 def _share(flags: Array, values: Array) -> Array:
@@ -196,7 +208,7 @@ def _reversed(frames: dict[float, Array], around: Neighbours, index: int) -> Fau
     counts = [1] if mirrored else [2] if np.isfinite(determinant).any() else [1, 2]
     found = [angle for angle, each in frames.items() if _backwards(each).sum() in counts]
     diagonal, other = (np.abs(z[:, [0, 1], columns]) for columns in ([0, 1], [1, 0]))
-    if mirrored and np.all(median(diagonal / (other + 1e-300)) > 2):
+    if mirrored and np.all(median(diagonal / (other + 1e-30)) > 2):
         return Faults(
             None,
             {"swapped channels: the diagonal of Z is the larger, and det Z has the wrong sign": _IMPEDANCE},

@@ -27,6 +27,11 @@ def median(values: Array) -> Array:
     return (low + high) / 2
 
 
+def mean_phases(values: Array) -> Array:
+    """In degrees, of Zxy - Zyx, which no turn of the axes changes."""
+    return np.angle(values[:, 0, 1] - values[:, 1, 0], deg=True)
+
+
 class Neighbours:
     """Results are at the periods of the site that is asked about, and NaN unless two others have data there."""
 
@@ -49,6 +54,10 @@ class Neighbours:
             for each in [self._soundings[other]]
         }
         return _typical(self._gathered(index, flat)) / np.sqrt(self._soundings[index].periods)
+
+    def phase(self, index: int) -> Array:
+        phases = {other: mean_phases(self._geographic[other]) for other in self._nearest[index]}
+        return _typical(self._gathered(index, phases))
 
     def tipper_size(self, index: int) -> Array:
         sizes = {
