@@ -91,7 +91,7 @@ function main() {
     const group = data.surveys.length > 1 ? html(picker, "optgroup", "", { label }) : picker;
     for (const name of survey.names) html(group, "option", name);
   });
-  const worst = stations.reduce((worst, { rms }, index) => (rms > stations[worst].rms ? index : worst), 0);
+  const worst = stations.reduce((worst, { rms }, index) => (rms > (stations[worst].rms || 0) ? index : worst), 0);
   picker.addEventListener("change", () => choose(picker.selectedIndex));
   byId("previous").addEventListener("click", () => choose(picker.selectedIndex - 1));
   byId("next").addEventListener("click", () => choose(picker.selectedIndex + 1));
