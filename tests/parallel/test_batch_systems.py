@@ -5,12 +5,13 @@ import subprocess
 import sys
 
 import pytest
-from parallel_helpers import PERIODS
-from toy import toy_run
 
 from modem_core import resources
 from modem_core.cli.progress import showing
+from modem_core.contracts import Search
 from modem_core.launch import Launch, launch
+from modem_core.registry import installed
+from modem_core.schedulers.automatic import Automatic
 
 
 def srun(tasks):
@@ -63,7 +64,7 @@ def test_a_wrapper_script_is_a_task_but_a_shell_on_a_terminal_is_not(monkeypatch
 
 @pytest.fixture
 def node(monkeypatch, tmp_path):
-    """A machine of 64 cores. Calling this gives it control groups."""
+    """A machine of 64 cores. Calling this gives it control groups. Solve nothing on it: BLAS would believe it."""
     monkeypatch.setattr(resources, "own_cores", lambda: frozenset(range(64)))
     monkeypatch.setattr(resources, "_OWN_GROUPS", tmp_path / "cgroup")
     monkeypatch.setattr(resources, "_GROUPS", tmp_path)
@@ -93,9 +94,8 @@ def node(monkeypatch, tmp_path):
     ],
 )
 def test_workers_keep_to_the_cores_that_slurm_grants(variables, processes, node):
-    scheduler = toy_run(PERIODS, parallel={}).scheduler
     os.environ.update(variables)
-    plan = scheduler.plan(9)
+    plan = Automatic().plan(9)
     assert (plan.processes, plan.ranks) == (processes, False)
     assert plan.threads == (1 if variables else 7)
 
@@ -128,11 +128,10 @@ def test_quotas_of_control_groups_limit_the_cores(line, files, cores, node):
 
 @pytest.mark.parametrize("separate", ["0", "1"])
 def test_the_terminal_that_open_mpi_makes_up_gets_no_progress_bar(separate, node, monkeypatch, capsys):
-    search = toy_run(PERIODS).search
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
 
     def shown():
-        with showing(search) as arguments:
+        with showing(installed().find(Search, "lbfgs")()) as arguments:
             arguments["echo"]("a line")
         return capsys.readouterr().out
 
