@@ -51,7 +51,7 @@ def modem_solvers() -> Sequence[type[contracts.Solver]]:
 
 @hookspec
 def modem_mappings() -> Sequence[type[contracts.ModelMapping]]:
-    """Model mappings π, from parameters to properties, with Π, Πᵀ and the second derivative."""
+    """Model mappings, from parameters to properties, with their first and second derivatives."""
 
 
 @hookspec

@@ -1,4 +1,4 @@
-"""Differentiable maps between real vectors: the pieces from which a model mapping π is put together.
+"""Differentiable maps between real vectors: the pieces from which mappings and coefficients π are made.
 
 Each piece knows its own first and second derivatives, so any combination of them does too.
 """

@@ -75,7 +75,7 @@ def test_errors_that_are_stated_too_small_do_not_drive_the_model_wild(tmp_path):
         for row in record.history
         for each in record.predicted(row.iteration)
     ]
-    assert fits[-1] <= min(fits) * 1.006
+    assert fits[-1] <= min(fits) * 1.011
     assert modem_core.invert(run, resume=True).state.iteration == result.state.iteration
 
     # What is held back has no say in any step.

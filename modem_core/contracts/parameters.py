@@ -1,4 +1,4 @@
-"""From the unknowns of a search to the properties of the Earth: p = π(m), m = m_prior + C^½ x."""
+"""From the unknowns of a search to the properties of the Earth: p = g(m), m = m_prior + C^½ x."""
 
 from __future__ import annotations
 

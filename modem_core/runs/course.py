@@ -78,9 +78,9 @@ class Course:
         """Make a state of the search one of the whole problem, true to the whole grid if that is due."""
         if self._projected:
             state = replace(state, x=self._projected.latest(state.x).whole.x)
-        if self._correction.due(state.iteration) or (
-            self._search.verdict(state) and self._correction.stale(state.x)
-        ):
+        # With held-back data the run may yet go back to another model, and `final` confirms that one.
+        ending = not self._validation and self._search.verdict(state) and self._correction.stale(state.x)
+        if ending or self._correction.due(state.iteration):
             self._correction.renew(state.x, state.iteration)
             state = replace(state, rms=self.problem.at(state.x, self._slack).rms)
         if self._validation:

@@ -12,7 +12,7 @@ from modem_core.contracts.axes import band_axis, coordinates
 
 _BANDS = 3
 """A site gives up one of so many parts of its periods."""
-_GAIN = 0.005
+_GAIN = 0.01
 """A later model must predict this much better, to be worth its further structure."""
 _LEAST, _MOST = 6, 20
 """Iterations without such a gain that end the search: the fewer if λ has meanwhile fallen by `_LOOSER`."""

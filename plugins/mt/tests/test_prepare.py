@@ -191,7 +191,7 @@ def test_sites_land_on_the_ground_or_the_sea_floor(tmp_path, prepared, form, met
 )
 def test_grids_have_positive_smoothly_growing_widths(sites, skin):
     sites = np.array(sites)
-    width = mesh.cell_width(sites[:, :2], skin)
+    width = mesh.profile_width(sites[:, 0], skin)
     across = mesh.horizontal_walls(sites[:, 0], width, 50 * skin, 1.5)
     down = mesh.vertical_walls(sites[:, 2], min(sites[:, 2].min(), 0), skin / 5, 100 * skin, 1.2, 0.0)
     for walls, most in ((across, 1.52), (down, 1.52)):

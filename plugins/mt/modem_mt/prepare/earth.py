@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from modem_core.numerics.advice import length
 from modem_core.numerics.layered import skin_depth
 from modem_mt.field.sounding import Sounding
 from modem_mt.prepare import mesh
-from modem_mt.prepare.ground import SEA_RESISTIVITY, find_ground
+from modem_mt.prepare.effort import EFFORTS, Cost, affordable_width, site_spacing
+from modem_mt.prepare.ground import SEA_RESISTIVITY, Ground, find_ground
+from modem_mt.prepare.layers import Layers, fit_layers, typical_impedance
 from modem_mt.prepare.settings import Settings
 
 
@@ -33,38 +36,21 @@ def build_earth(soundings: Sequence[Sounding], frame: Frame, settings: Settings,
     is_2d = settings.method == "mt2d"
     latitudes, longitudes, heights = np.array([(s.latitude, s.longitude, s.elevation) for s in soundings]).T
     x, y = frame.to_grid(latitudes, longitudes)
-    resistivity, shallow, deep = _scales(soundings, settings, log.decision)
+    layers = _layers(soundings, settings, log.decision)
     ground = find_ground(soundings, frame, settings, log)
-
-    places = y[:, None] if is_2d else np.c_[x, y]
-    width = settings.cell or mesh.cell_width(places, shallow)
-    if ground and (settings.elevation or ground.has_sea):
-        width = width if settings.cell else mesh.width_for_ground(places, width, ground.unresolved)
-        if ground.unresolved(width) > mesh.ROUGH:
-            log.warning(
-                f"cells of {length(width)} cannot follow the ground at many sites; what they miss acts as a "
-                "static shift, so try a smaller --cell, or the mapping 'distortion'"
-            )
-    padding = max(np.ptp(x) / 2, np.ptp(y) / 2, (3 if is_2d else 1.5) * deep)
-    walls_y = mesh.horizontal_walls(y, width, padding, 1.3 if is_2d else 1.5)
-    walls_x = np.array([-0.5, 0.5]) if is_2d else mesh.horizontal_walls(x, width, padding, 1.5)
-    x = x * (not is_2d)
-
-    # Depths are below sea level, or below the ground if that is flat.
-    first, growth = min(shallow / (8 if is_2d else 5), width), 1.12 if is_2d else 1.2
-    if ground:
-        surface: Surface | None = ground.surface(walls_x, walls_y)
-        assert surface
-        z = surface.depth(x, y)
-        if len(water := z[z > surface.sea_level]):
-            # B on the floor is what the sea's currents leave of that in the air, so they must be right.
-            skin = float(skin_depth(1 / SEA_RESISTIVITY, soundings[0].periods[0]))
-            first, growth = min(first, skin / 10, float(np.median(water)) / 30), 1.12
-        walls_z = mesh.walls_for_ground(surface, z, min(first, width / 2), 3 * deep, growth, is_2d=is_2d)
-    else:
-        surface, z = None, np.zeros(len(x))
+    design = _Design(x * (not is_2d), y, soundings, layers, ground, is_2d)
+    width = settings.cell or design.width(settings, log)
+    if ground and (settings.elevation or ground.has_sea) and ground.unresolved(width) > mesh.ROUGH:
+        log.warning(
+            f"cells of {length(width)} cannot follow the ground at many sites; what they miss acts as a "
+            "static shift, which the run's distortion takes up; or try a smaller --cell"
+        )
+    walls_x, walls_y = design.sideways(width)
+    surface = ground.surface(walls_x, walls_y) if ground else None
+    x, z = design.x, surface.depth(design.x, y) if surface else np.zeros(len(x))
+    walls_z = design.down(width, surface, z)
+    if not surface:
         frame = replace(frame, elevation=round(float(heights.mean()), 1))
-        walls_z = mesh.vertical_walls(z, 0.0, first, 3 * deep, growth, 0.0)
 
     corner, places = np.array([walls_x[0], walls_y[0], walls_z[0]]), np.c_[x, y, z]
     if is_2d:  # ModEM's 2-D files count from the grid's top left corner.
@@ -94,26 +80,96 @@ def build_earth(soundings: Sequence[Sounding], frame: Frame, settings: Settings,
         f"padded by {length(y.min() - walls_y[0])}; "
         f"layers from {length(dz.min())} thick down to {length(dz.sum())}"
     )
-    prior = Model(grid, {"conductivity": np.where(grid.above_ground, cover, 1 / resistivity)})
+    if not is_2d:
+        cost, budget = Cost.of(masks.size, len(soundings[0].periods)), EFFORTS[settings.effort].budget
+        log.decision(f"Effort: an inversion will take about {cost}; '{settings.effort}' allows {budget}")
+    below_ground = grid.centres[2] - grid.ground[1::2, 1::2, None]
+    prior = Model(grid, {"conductivity": np.where(grid.above_ground, cover, 1 / layers.at(below_ground))})
     return Earth(prior, masks, places.round(3), frame)
 
 
-def _scales(
-    soundings: Sequence[Sounding], settings: Settings, tell: Callable[[str], None]
-) -> tuple[float, ...]:
-    """Return the prior's resistivity, and the least and the greatest skin depth that the grid must serve."""
-    periods = soundings[0].periods
-    apparent = np.array([each.apparent_resistivities() for each in soundings])
-    known = apparent > 0
-    if settings.resistivity:
-        resistivity, source = settings.resistivity, "as asked"
-    elif known.any():
-        resistivity, source = mesh.rounded(np.median(apparent[known])), "the median apparent resistivity"
-    else:
-        resistivity, source = 100.0, "a guess, as tippers do not tell it"
-    tell(f"Prior: {resistivity:g} Ωm, {source}")
+def _layers(soundings: Sequence[Sounding], settings: Settings, tell: Callable[[str], None]) -> Layers:
+    """The prior below the ground."""
+    typical = typical_impedance(
+        np.array([np.where(each.present, each.values, np.nan)[:, :2] for each in soundings])
+    )
+    if settings.resistivity or not np.isfinite(typical).any():
+        source = "as asked" if settings.resistivity else "a guess, as tippers do not tell it"
+        tell(f"Prior: {settings.resistivity or 100:g} Ωm, {source}")
+        return Layers(np.ones(1), np.array([settings.resistivity or 100.0]))
+    layers = fit_layers(soundings[0].periods, typical)
+    tell(f"Prior: {layers}, fitted to the median sounding")
+    return layers
 
-    skins = skin_depth(1 / np.where(known, apparent, resistivity), periods)
-    in_prior = skin_depth(1 / resistivity, periods)
-    shallow = min(np.percentile(skins, 25, axis=0).min(), in_prior[0])
-    return resistivity, float(shallow), float(max(np.median(skins, axis=0).max(), in_prior[-1]))
+
+class _Design:
+    """The walls of a grid for any width of cells. Depths are below sea level, or below the ground if that is flat."""
+
+    def __init__(
+        self,
+        x: Array,
+        y: Array,
+        soundings: Sequence[Sounding],
+        layers: Layers,
+        ground: Ground | None,
+        is_2d: bool,
+    ) -> None:
+        self.x, self.y, self.ground, self.is_2d, self.periods = x, y, ground, is_2d, soundings[0].periods
+        apparent = np.array([each.apparent_resistivities() for each in soundings])
+        skins = skin_depth(1 / np.where(apparent > 0, apparent, layers.resistivities[0]), self.periods)
+        self.shallow = min(float(np.percentile(skins, 25, axis=0).min()), layers.skin_depth(self.periods[0]))
+        self.span = max(np.ptp(x), np.ptp(y))
+        self.deep = min(layers.skin_depth(self.periods[-1]), mesh.greatest_depth(self.span) / 2)
+
+    def width(self, settings: Settings, log: PrepareLog) -> float:
+        places, effort = self.y[:, None] if self.is_2d else np.c_[self.x, self.y], EFFORTS[settings.effort]
+        spacing = site_spacing(places)
+        if not spacing:
+            width = mesh.rounded(self.shallow)
+        elif self.is_2d:
+            width = mesh.profile_width(self.y, spacing / effort.welcome)
+        else:
+            width = affordable_width(spacing, effort, self._cost)
+            if width > spacing / effort.needed:
+                finer = "a smaller --cell" if settings.effort == "fine" else "a greater --effort"
+                log.warning(
+                    f"to keep within the budget, there are only {spacing / width:.1f} cells from a site to its "
+                    f"neighbour; the fit may suffer, and {finer} gives more"
+                )
+                return width
+        if self.ground and (settings.elevation or self.ground.has_sea):
+            finer_width = mesh.width_for_ground(places, width, self.ground.unresolved)
+            return finer_width if self.is_2d or self._cost(finer_width).within(effort.budget) else width
+        return width
+
+    def _cost(self, width: float) -> Cost:
+        if self.span / width > mesh.MOST_CELLS:
+            return Cost(np.inf, np.inf)
+        columns = np.prod([len(walls) - 1 for walls in self.sideways(width)])
+        surface = self._rough_surface
+        walls_z = self.down(width, surface, surface.depth(self.x, self.y) if surface else 0 * self.y)
+        return Cost.of(int(columns) * (len(walls_z) - 1), len(self.periods))
+
+    @cached_property
+    def _rough_surface(self) -> Surface | None:
+        """Enough to count layers by."""
+        return self.ground.surface(*self.sideways(self.span / 20)) if self.ground else None
+
+    def sideways(self, width: float) -> tuple[Array, Array]:
+        padding = max(self.span / 2, (3 if self.is_2d else 1.5) * self.deep)
+        walls_y = mesh.horizontal_walls(self.y, width, padding, 1.3 if self.is_2d else 1.5)
+        return np.array([-0.5, 0.5]) if self.is_2d else mesh.horizontal_walls(
+            self.x, width, padding, 1.5
+        ), walls_y
+
+    def down(self, width: float, surface: Surface | None, sites: Array) -> Array:
+        """`sites` are their depths."""
+        first, growth = min(self.shallow / (8 if self.is_2d else 5), width), 1.12 if self.is_2d else 1.2
+        depth = min(3 * self.deep, mesh.greatest_depth(self.span))
+        if not surface:
+            return mesh.vertical_walls(sites, 0.0, first, depth, growth, 0.0)
+        if len(water := sites[sites > surface.sea_level]):
+            # B on the floor is what the sea's currents leave of that in the air, so they must be right.
+            skin = float(skin_depth(1 / SEA_RESISTIVITY, self.periods[0]))
+            first, growth = min(first, skin / 10, float(np.median(water)) / 30), 1.12
+        return mesh.walls_for_ground(surface, sites, min(first, width / 2), depth, growth, is_2d=self.is_2d)

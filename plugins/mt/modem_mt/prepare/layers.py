@@ -9,9 +9,13 @@ import scipy
 
 from modem_core.contracts import Array
 from modem_core.numerics import MU_0
+from modem_core.numerics.advice import length
 from modem_core.numerics.layered import layered_impedance, skin_depth
+from modem_mt.prepare.mesh import rounded
 
 _PER_DECADE = 6
+_PLAUSIBLE = (0.3, 2e4)
+"""Ωm, for a whole layer. A source near by makes resistivity seem to rise without end."""
 _ERROR = 0.05
 """Of the typical ln Z. It is no layered Earth's, so a closer fit would make layers of 3-D effects."""
 _ROUGHNESS = 1.5
@@ -28,6 +32,28 @@ class Layers:
         """Ωm. The first and the last layer go on for ever."""
         places = np.log(np.maximum(depths, self.depths[0]))
         return np.exp(np.interp(places, np.log(self.depths), np.log(self.resistivities)))
+
+    def skin_depth(self, period: float) -> float:
+        """The depth in m by which a field has passed through one skin depth."""
+        walls = np.r_[0, np.geomspace(1e-2, 1e8, 400)]
+        passed = np.cumsum(np.diff(walls) / skin_depth(1 / self.at(walls[1:]), period))
+        return float(np.interp(1, passed, walls[1:]))
+
+    def __str__(self) -> str:
+        """The top, the bottom, and any extreme between that differs much from both."""
+        values, ends = self.resistivities, self.resistivities[[0, -1]]
+        if values.max() < 1.2 * values.min():
+            return f"{np.median(values):g} Ωm"
+        inner = {int(values.argmin())} if values.min() < ends.min() / 1.5 else set()
+        inner |= {int(values.argmax())} if values.max() > ends.max() * 1.5 else set()
+        places = [f"{values[at]:g} at {length(self.depths[at])}" for at in sorted(inner)]
+        return ", ".join(
+            [
+                f"layers of {ends[0]:g} Ωm at the top",
+                *places,
+                f"{ends[1]:g} from {length(self.depths[-1])} down",
+            ]
+        )
 
 
 def typical_impedance(impedances: Array) -> Array:
@@ -65,4 +91,6 @@ def fit_layers(periods: Array, impedance: Array) -> Layers:
 
     start = np.full(len(walls), np.log(np.median(apparent)))
     logs = scipy.optimize.least_squares(residuals, start, ftol=1e-4, max_nfev=40).x
-    return Layers(walls - thicknesses / 2, np.exp(logs))
+    return Layers(
+        walls - thicknesses / 2, np.array([rounded(each) for each in np.clip(np.exp(logs), *_PLAUSIBLE)])
+    )

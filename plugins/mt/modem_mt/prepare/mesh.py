@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
 from modem_core.contracts import Array
 from modem_core.errors import InputError
 from modem_core.grids import Surface
 
 _MOST_CORE_CELLS = {1: 400, 2: 80}  # along an axis, by the number of horizontal axes
+MOST_CELLS = 2000  # along an axis, even if asked for
 _MOST_COLUMNS = 3000  # among the sites, for the sake of the ground
 _MOST_RELIEF_LAYERS = {1: 150, 2: 40}
 
@@ -22,25 +22,16 @@ def rounded(length: float) -> float:
     return float(f"{length:.2g}")
 
 
-def cell_width(places: Array, skin_depth: float) -> float:
-    """The width of the cells among the sites, whose coordinates are the rows of `places`.
+def greatest_depth(span: float) -> float:
+    """How deep a grid need ever be, under sites that span so far. Methods continue its lowest layer downwards."""
+    return float(np.clip(100 * span, 50e3, 1000e3))
 
-    In 3-D it is the widest, from the usual distance between neighbours down to half of it, that gives each
-    site a cell of its own. In 2-D, where cells are cheap, the search starts from a third of that distance.
-    """
-    places = np.unique(places.round(1), axis=0)
-    if len(places) == 1:
-        return rounded(skin_depth)
-    spacing = np.median(scipy.spatial.KDTree(places).query(places, 2)[0][:, 1])
-    widest = spacing * (0.8 if places.shape[1] == 2 else 1 / 3)
-    narrowest = np.ptp(places, axis=0).max() / _MOST_CORE_CELLS[places.shape[1]]
+
+def profile_width(along: Array, widest: float) -> float:
+    """The width of cells along a profile: down to 0.6 of the widest, if that gives more sites one of their own."""
+    narrowest = np.ptp(along) / _MOST_CORE_CELLS[1]
     widths = [rounded(max(width, narrowest)) for width in np.geomspace(widest, 0.6 * widest, 12)]
-
-    def occupied(width: float) -> int:
-        cells = [np.searchsorted(_core(along, width), along) for along in places.T]
-        return int(np.unique(cells, axis=1).shape[1])
-
-    return max(widths, key=occupied)
+    return max(widths, key=lambda width: len(np.unique(np.searchsorted(_core(along, width), along))))
 
 
 def width_for_ground(places: Array, width: float, unresolved: Callable[[float], float]) -> float:
@@ -67,7 +58,7 @@ def _core(along: Array, width: float) -> Array:
 
 def horizontal_walls(along: Array, width: float, padding: float, growth: float) -> Array:
     """Equal cells around the sites, then growing ones until `padding` lies beyond them."""
-    if np.ptp(along) / width > 2000:
+    if np.ptp(along) / width > MOST_CELLS:
         raise InputError(f"cells of {width:g} m are too small for sites that span {np.ptp(along):.0f} m")
     core = _core(along, width)
     widths = [_whole(width * growth)]

@@ -24,9 +24,11 @@ from modem_core.edits import write_rules
 from modem_core.errors import InputError
 from modem_core.geography import Frame, Place
 from modem_core.registry import installed
+from modem_mt.data_types import ImpedanceData
 from modem_mt.field.sounding import Sounding
 from modem_mt.prepare.airborne import stations
-from modem_mt.prepare.earth import build_earth
+from modem_mt.prepare.earth import Earth, build_earth
+from modem_mt.prepare.effort import rotation_along, site_spacing
 from modem_mt.prepare.gathering import gather
 from modem_mt.prepare.periods import choose_periods
 from modem_mt.prepare.sampling import sampled
@@ -50,10 +52,21 @@ edits = "edits.csv"  # what screening dropped, flipped or reweighed, and why; ch
 name = "{covariance}"
 file = "model.cov"  # the smoothing, and masks that hold air (0) and sea (9) fixed
 
+[misfit]
+norm = "huber"  # a wild datum that screening missed cannot rule the model
+hold_back = 0.1  # these data are not fitted; the run ends with the model that predicts them best
+
 [search]
 name = "lbfgs"  # `modem plugins` lists the others
-target_rms = 1.05
+target_rms = 0.25  # or here, where the grid's own errors take over
 max_iterations = 100
+"""
+
+_DISTORTION = """
+[[mapping]]
+name = "{name}"  # of the electric field, by bodies too small for the grid; see run/distortion.csv
+projected = true
+deviation = 0.3  # how far a site's gain may usually be from 1
 """
 
 
@@ -101,8 +114,21 @@ def write_run(source: Path, folder: Path, settings: Settings, log: PrepareLog) -
     if method.name == "mt2d":
         write_covariance_2d(folder / "model.cov", CovarianceFile.uniform(earth.masks, 0.1, 10))
     else:
-        write_covariance(folder / "model.cov", CovarianceFile.uniform(earth.masks, 0.3, 1))
-    return _RUN_FILE.format(frame=earth.frame, method=method.name, covariance=method.default_covariance)
+        write_covariance(folder / "model.cov", _smoothing(earth))
+    text = _RUN_FILE.format(frame=earth.frame, method=method.name, covariance=method.default_covariance)
+    if any(isinstance(kind, ImpedanceData) for kind in survey.data_types):
+        text += _DISTORTION.format(name="static-shift" if method.name == "mt2d" else "distortion")
+    return text
+
+
+def _smoothing(earth: Earth) -> CovarianceFile:
+    """It reaches as far between the sites whatever the cells, or each site would get a pocket of its own.
+
+    Layers are much thinner than cells are wide, so the same smoothing downwards would make pancakes of bodies.
+    """
+    cells = site_spacing(earth.places[:, :2]) / earth.prior.grid.arrays()["dx"].min()
+    sideways = round(0.3 ** (2 / float(np.clip(cells, 2, 6))), 2)
+    return replace(CovarianceFile.uniform(earth.masks, sideways, 1), smoothing_z=0.55)
 
 
 def _places(soundings: Sequence[Sounding]) -> tuple[Array, Array]:
@@ -116,8 +142,10 @@ def _rotation(
     settings: Settings,
     tell: Callable[[str], None],
 ) -> float:
-    if settings.rotation is not None or settings.method == "mt3d":
-        return settings.rotation or 0.0
+    if settings.rotation is not None:
+        return settings.rotation
+    if settings.method == "mt3d":
+        return rotation_along(*frame.to_grid(*_places(soundings)))
     if len(soundings) < 2:
         raise InputError("one site makes no profile; give the strike with --rotation")
     places = _places(soundings)

@@ -39,7 +39,8 @@ class Settings(Preparer):
 
     method: Literal["mt3d", "mt2d"] = Field("mt3d", description="mt2d is for a profile")
     rotation: float | None = Field(
-        None, description="degrees east of north of the x axis; by default 0, or in 2-D the strike"
+        None,
+        description="degrees east of north of the x axis; by default 0, along a line of sites, or in 2-D the strike",
     )
 
     sites: InputPath | None = Field(None, description="a table of coordinates, which overrides the files'")
@@ -76,9 +77,13 @@ class Settings(Preparer):
     tipper_floor: NonNegativeFloat = Field(0.03, description="the least error of the tipper")
     tipper: bool = Field(True, description="whether to use the tipper")
 
+    effort: Literal["quick", "normal", "fine"] = Field(
+        "normal",
+        description="how fine the grid is, for an inversion of up to 5 min, 45 min or 8 h on one core",
+    )
     cell: PositiveFloat | None = Field(None, description="cell width among the sites, in m")
     resistivity: PositiveFloat | None = Field(
-        None, description="of the prior, in Ωm; by default from the data"
+        None, description="of a uniform prior, in Ωm; by default it has layers from the data"
     )
     elevation: Annotated[list[InputPath] | None, BeforeValidator(_several)] = Field(
         None, description="topography and bathymetry: GeoTIFF, netCDF, ESRI ASCII or XYZ; one file or more"
