@@ -1,5 +1,7 @@
 """An independent reference for terrain: 2-D MT by quadratic elements on a mesh that follows the ground."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy
@@ -33,20 +35,26 @@ def responses(ground, span, sites, periods, *, rock, sea=None, step, reach):
     places = np.array([np.interp(sites, y, np.arange(len(y))), np.full(len(sites), 1.0 if sea else 0.0)])
     layer = len(away) - 1 + (water.shape[1] - 2 if sea else 0)
 
-    ex, dy, dz = _solve(y, z, np.ones_like(media), media, periods, places, layer)
+    def bent(across, down):
+        """Curves the sides of the elements to the ground."""
+        straight = np.interp(across, y, floor[:, 0])
+        return across, down + (ground(across) - straight) * (np.clip(down / straight, 0, 1) if sea else 1)
+
+    ex, dy, dz = _solve(y, z, bent, np.ones_like(media), media, periods, places, layer)
     top = len(away) - 1
     bx, _, curl = _solve(
-        y, z[:, top:], 1 / media[top:], np.ones(len(media) - top), periods, places, layer - top
+        y, z[:, top:], bent, 1 / media[top:], np.ones(len(media) - top), periods, places, layer - top
     )
     induction = 2j * np.pi / np.array(periods)[:, None]
     return -induction * ex / dz, curl / (MU_0 * media[layer]) / bx, -dy / dz
 
 
-def _solve(y, z, stiffness, mass, periods, places, layer):
+def _solve(y, z, bent, stiffness, mass, periods, places, layer):
     """u and its gradient in one layer of elements, for −∇·(stiffness ∇u) + iωμ₀ mass u = 0 and u = 1 on top."""
     corners = np.arange(z.size).reshape(z.shape)
     quads = np.array([corners[:-1, :-1], corners[1:, :-1], corners[1:, 1:], corners[:-1, 1:]]).reshape(4, -1)
-    mesh = skfem.MeshQuad(np.array([np.repeat(y, z.shape[1]), z.ravel()]), quads)
+    mesh = skfem.MeshQuad2.from_mesh(skfem.MeshQuad(np.array([np.repeat(y, z.shape[1]), z.ravel()]), quads))
+    mesh = replace(mesh, doflocs=np.array(bent(*mesh.doflocs)))
     basis = skfem.Basis(mesh, skfem.ElementQuad2())
     by_layer = basis.with_element(skfem.ElementQuad0())
     a, c = (by_layer.interpolate(np.tile(each, len(y) - 1)) for each in (stiffness, mass))

@@ -41,6 +41,9 @@ class TensorGrid(Grid):
                 raise InputError(f"the cell widths {name} must be a list of positive numbers")
             object.__setattr__(self, name, widths)
         object.__setattr__(self, "origin", tuple(float(value) for value in self.origin))
+        if self.surface and len(self.dx) == 1 and len(self.surface.x) > 1:  # A 2-D grid has its own profile.
+            profile = self.surface.depth(self.centres[0], self.surface.y)
+            object.__setattr__(self, "surface", replace(self.surface, x=self.centres[0], z=profile))
         if self.surface:
             depths = np.clip(self.surface.z, *self.nodes[2][[0, -2]])
             if not np.array_equal(depths, self.surface.z):

@@ -87,7 +87,7 @@ def profile_shares(grid: TensorGrid) -> tuple[Array, Array, Array]:
     of_upright = upright_share(on_wall, on_wall, walls[:-1], walls[1:]).repeat(2, axis=1)
     # A side that lies in the surface has rock below it, and none above.
     halves = line_share(ground[:-1], ground[1:], walls.repeat(2)[1:-1] + np.tile([1e-7, -1e-7], len(grid.dz)))
-    of_level = ((halves[::2] + halves[1::2]) / 2).repeat(2, axis=0)
+    of_level = ((halves[::2] + halves[1::2]) / 2).round(5).repeat(2, axis=0)
     return upright_share(on_wall, far, z[:-1], z[1:]), of_upright, of_level
 
 

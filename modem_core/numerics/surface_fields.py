@@ -24,6 +24,7 @@ from modem_core.numerics.cut_cells import quarter_share
 from modem_core.numerics.mesh import Mesh, linear_weights
 
 _SAMPLES = 4  # in each column
+_STEEP = 0.5  # a slope
 _WHOLE = 60  # a share to this power all but leaves out what the surface cuts
 
 
@@ -74,6 +75,7 @@ class Columns:
     """
 
     def __init__(self, footing: Footing, centred: Sequence[bool]) -> None:
+        self._footing = footing
         self._grid = grid = footing.grid
         assert grid.surface
         (i, along_x), (j, along_y) = (
@@ -120,10 +122,12 @@ class Columns:
         offsets = np.broadcast_to(places - at[..., None], trust.shape)
         thickness = self._grid.dz[np.searchsorted(self._grid.nodes[2][1:-1], at, "right")]
         offsets = offsets / thickness[..., None]
-        weights = (trust + 1e-100) / (np.abs(offsets) + 0.25) ** 4
+        # A sliver of sea conducts little more than the rock beside it, and has some of the rock's field.
+        trust = np.where(self.marine[..., None], trust**4, trust)
+        weights = trust / (np.abs(offsets) + 0.25) ** 4
         levels = np.argsort(-weights, axis=-1, kind="stable")[..., :_SAMPLES]
         offsets, weights = (np.take_along_axis(each, levels, -1) for each in (offsets, weights))
-        roots = np.sqrt(weights / weights.max(axis=-1, keepdims=True))
+        roots = np.sqrt(weights / (weights.max(axis=-1, keepdims=True) + 1e-300))
         # With too few samples to trust, as in a shallow sea, the damping lowers the degree.
         damping = np.diag([0, 1e-6, 1e-4][: degree + 1])
         system = np.concatenate(
@@ -135,6 +139,34 @@ class Columns:
         )
         fitted = np.linalg.pinv(system)[..., 0, : levels.shape[-1]] * roots
         return levels, np.where(roots > 1e-12, self.weights[..., None] * fitted, 0)
+
+    def electric_trust(self, rock: Array, walls: Array) -> Array:
+        """For samples of E with these shares of rock, each of which stands for a layer between `walls`."""
+        assert self._grid.surface
+        footing, level, marine = self._footing, self._grid.surface.sea_level, self.marine[..., None]
+        flooded = np.clip((walls[1:] - level) / np.diff(walls), 0, 1).round(6)
+        conductor = np.where(marine, np.maximum(flooded - rock, 0), rock)
+        resistor = np.where(marine, rock, 1 - rock) ** _WHOLE
+        near = np.where(footing.in_conductor[:, None, None], conductor, resistor)
+        # As a source, a row must drive no current into the air.
+        wet = footing.points[:, 2] > np.minimum(footing.ground, level)
+        return np.where(
+            footing.near[:, None, None], near, np.where(wet[:, None, None], np.maximum(rock, flooded), 1)
+        )
+
+    def fit_electric(
+        self, axis: int, places: Array, heights: Array, trust: Array
+    ) -> tuple[Array, Array, Array]:
+        """`fit` for E along x or y, and the depth in m over which Faraday's law must then carry it down.
+
+        On a steep slope, the galvanic part of a cut sample holds at the middle of the conductor's share of its
+        height. On level ground it holds at the sample's own place, as the inductive part always does.
+        """
+        footing = self._footing
+        steepness = np.minimum(np.abs(footing.slope(axis)) / _STEEP, 1) * footing.in_conductor
+        shifts = (np.where(self.marine, -1, 1) * steepness[:, None])[..., None] * (1 - trust) * heights / 2
+        levels, weights = self.fit(places + shifts, trust, 2)
+        return levels, weights, (weights * np.take_along_axis(shifts, levels, -1)).sum(axis=(1, 2))
 
 
 class SurfaceFields:
@@ -158,31 +190,21 @@ class SurfaceFields:
         along = sum(diagonal(tied * footing.slope(other)) @ self._horizontal(other) for other in (0, 1))
         columns = Columns(footing, (False, False))
         trust, depths = self._electric_trust(columns, 2), self._mesh.centres[2]
-        assert self._mesh.surface
-        sea_level = self._mesh.surface.sea_level
-        same_medium = (depths > sea_level) == (footing.points[:, 2:] > sea_level)
-        trust *= (same_medium | ~footing.marine[:, None])[:, None]
         return along + diagonal(1 - tied) @ self._edges(2, columns, *columns.fit(depths, trust, 1))
 
     def _horizontal(self, axis: int) -> Any:
-        """The galvanic part of a cut edge's E holds at the middle of the conductor's share of its dual face.
-
-        The inductive part holds at the edge itself, and is carried to that middle by Faraday's law.
-        """
         mesh, columns = self._mesh, Columns(self.footing, (axis == 0, axis == 1))
         trust = self._electric_trust(columns, axis)
-        inwards = np.where(columns.marine, -1, 1) * self._in_conductor[:, None]
-        shifts = inwards[..., None] * (1 - trust) * mesh.dual_widths[2] / 2
-        levels, weights = columns.fit(mesh.nodes[2] + shifts, trust, 2)
-        lever = (weights * np.take_along_axis(shifts, levels, -1)).sum(axis=(1, 2))
+        levels, weights, lever = columns.fit_electric(axis, mesh.nodes[2], mesh.dual_widths[2], trust)
         carried = scipy.sparse.diags_array(-lever if axis else lever) @ self.curl(1 - axis)
         return self._edges(axis, columns, levels, weights) + carried
 
     def _electric_trust(self, columns: Columns, axis: int) -> Array:
         rock = columns.rock_shares(axis, centred=axis == 2, sharp=axis < 2)
-        conductor = np.where(columns.marine[..., None], 1 - rock, rock)
-        trust = np.where(self._in_conductor[:, None, None], conductor, (1 - conductor) ** _WHOLE)
-        return np.where(self.footing.near[:, None, None], trust, 1)
+        walls = self._mesh.nodes[2]
+        return columns.electric_trust(
+            rock, walls if axis == 2 else np.r_[walls[0], self._mesh.centres[2], walls[-1]]
+        )
 
     def curl(self, axis: int) -> Any:
         """Likewise for one component of curl E, which is −iω B."""

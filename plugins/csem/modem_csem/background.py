@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -34,13 +34,23 @@ class Background:
     air: bool
 
     @classmethod
-    def of(cls, prior: Model, layers: Sequence[Layer] | None, *, air: bool) -> Background:
-        """Take `layers` at the middles of the grid's layers, or else the prior's median by area in each."""
+    def of(cls, prior: Model, layers: Sequence[Layer] | None, places: Array, *, air: bool) -> Background:
+        """Take `layers` at the middles of the grid's layers, or else the prior's median by area in each.
+
+        Under a surface only rock counts. Its sea goes down to the deepest floor under the antennas' `places`.
+        """
         grid = prior.grid
         assert isinstance(grid, TensorGrid)
         if layers is None:
             names = ("conductivity", prior.conductivity_along(2), "permittivity")
             horizontal, vertical, permittivity = (_median(grid, prior.properties.get(name)) for name in names)
+            if grid.surface:
+                floor, cover = (
+                    grid.surface.depth(places[:, 0], places[:, 1]).max(),
+                    grid.surface.cover(grid.nodes[2]),
+                )
+                water = (grid.nodes[2][:-1] < floor - 1e-3) & (cover > AIR_LIMIT)
+                horizontal, vertical = np.where(water, cover, [horizontal, vertical])
         else:
             table = [(1 / a.resistivity, 1 / (a.vertical or a.resistivity), a.permittivity) for a in layers]
             tops = [layer.top for layer in layers[1:]]
@@ -48,10 +58,15 @@ class Background:
             horizontal, vertical, permittivity = np.array(table)[chosen].T
 
         # Ground in the background where the model has air would be a source of charge in the air.
-        open_air = np.logical_and.accumulate((prior.conductivity < AIR_LIMIT).any(axis=(0, 1))) & air
+        has_air = (prior.conductivity < AIR_LIMIT).any(axis=(0, 1))
+        if grid.surface:
+            has_air |= (grid.surface.cover(grid.nodes[2]) < AIR_LIMIT) & (
+                np.arange(len(grid.dz)) < grid.cut_layers[1].max()
+            )
+        open_air = np.logical_and.accumulate(has_air) & air
         horizontal, vertical = np.where(open_air, AIR_CONDUCTIVITY, [horizontal, vertical])
         displacement = np.where(open_air, 1.0, permittivity) if "permittivity" in prior.properties else None
-        return cls(grid, horizontal, vertical, displacement, air)
+        return cls(replace(grid, surface=None), horizontal, vertical, displacement, air)
 
     def model(self) -> Model:
         """The same on the grid's cells."""
@@ -82,5 +97,5 @@ class Background:
 def _median(grid: TensorGrid, values: Array | None) -> Array:
     if values is None:
         return np.ones(grid.shape[2])
-    areas = np.outer(grid.dx, grid.dy).ravel()
-    return np.quantile(values.reshape(len(areas), -1), 0.5, axis=0, weights=areas, method="inverted_cdf")
+    areas = np.outer(grid.dx, grid.dy)[:, :, None] * np.where(grid.above_ground, 1e-12, 1)
+    return np.quantile(values, 0.5, axis=(0, 1), weights=areas, method="inverted_cdf")

@@ -85,18 +85,18 @@ def advice(earth: Earth, survey: Survey) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
-def total_field_advice(earth: Earth, survey: Survey) -> list[str]:
+def total_field_advice(earth: Earth, survey: Survey, least: int) -> list[str]:
     """The grid cannot follow a source's own field, which the total-field formulation asks of it."""
     sites, mesh, nearest = places(survey)[: len(survey.receivers)], earth.mesh, np.inf
     for index, source in enumerate(survey.transmitters):
         i, j, _ = mesh.cells(np.array(source.antenna.points))
         distances = source.antenna.distances(sites[np.unique(survey.receiver[survey.transmitter == index])])
         nearest = min(nearest, distances.min(initial=np.inf) / max(mesh.dx[i].max(), mesh.dy[j].max()))
-    if nearest >= 6:
+    if nearest >= least:
         return []
     return [
         f"a receiver is only {nearest:.1f} cells from its source, where the total-field formulation can be "
-        "far out; refine the grid until there are 6 or more"
+        f"far out; refine the grid until there are {least} or more"
     ]
 
 

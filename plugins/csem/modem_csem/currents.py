@@ -19,15 +19,19 @@ from modem_core.maps import Chain, Linear, Map, Pointwise, Select, Stack
 from modem_core.numerics import MU_0
 from modem_csem.antennas import Antenna
 from modem_csem.earth import Earth
+from modem_csem.electrodes import Electrodes
 from modem_csem.stencils import Stencils, Tap
 
 
 class Currents:
     """The sources of one frequency on the edges of a mesh."""
 
-    def __init__(self, earth: Earth, antennas: Sequence[Antenna], omega: float) -> None:
+    def __init__(
+        self, earth: Earth, antennas: Sequence[Antenna], omega: float, near: Array | None = None
+    ) -> None:
         self._earth, self._antennas, self._omega = earth, antennas, omega
-        self._taps = Stencils(earth, antennas, omega).taps
+        stencils = Stencils(earth, antennas, omega, near)
+        self._taps, self._near = stencils.taps, stencils.near
         # Coefficients are real, so a complex weight is two of them.
         self._parts: list[tuple[Any, complex]] = [(np.real, 1)]
         if "permittivity" in earth.model.properties:
@@ -38,13 +42,33 @@ class Currents:
         rows = Stencils(self._earth, self._antennas[sources], self._omega).fixed()
         return -1j * self._omega * MU_0 * self._earth.inner(rows).toarray()
 
-    def couplings(self, background: Currents | None) -> list[Coupling]:
-        """The part from taps; for a secondary field, less what it is in the `background`."""
+    def couplings(self, layered: Earth | None) -> list[Coupling]:
+        """The part from taps; for a secondary field, less what it is in the `layered` background."""
         if not self._taps:
             return []
         left = self._left
         right = scipy.sparse.csr_array(left.shape[::-1])
-        return [Coupling(self._weights, left, right, self._flux, background.weights() if background else 0.0)]
+        known = Currents(layered, self._antennas, self._omega, self._near).weights() if layered else 0.0
+        return [Coupling(self._weights, left, right, self._flux, known)]
+
+    def on_slopes(self, electrodes: Electrodes, sources: slice) -> Array:
+        """`fixed`, with the errors taken out that the grid makes near electrodes on land."""
+        nothing = scipy.sparse.csr_array((1, self._earth.mesh.n_edges))
+        known = [electrodes[antenna] for antenna in self._antennas[sources]]
+        corrections = [each.correction if each else nothing for each in known]
+        rows = self._earth.inner(scipy.sparse.vstack(corrections, format="csr"))
+        return self.fixed(sources) - 1j * self._omega * MU_0 * rows.toarray()
+
+    def beside_surface(self, layered: Earth, sources: slice) -> Array:
+        """For a secondary field: what antennas near the surface drive here, less what they do in the background."""
+        antennas = self._antennas[sources]
+        rhs = np.zeros((len(antennas), self._earth.box.mesh.n_edges), complex)
+        if near := np.flatnonzero(self._earth.near_surface(antennas)).tolist():
+            here, there = (
+                Currents(each, [antennas[at] for at in near], self._omega) for each in (self._earth, layered)
+            )
+            rhs[near] = here.in_own_earth() - there.in_own_earth()
+        return rhs
 
     def in_own_earth(self) -> Array:
         """The whole right-hand side, for the model that this was made with."""

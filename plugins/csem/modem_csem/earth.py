@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,8 @@ from modem_core.contracts import AIR_CONDUCTIVITY, AIR_LIMIT, Array, Model
 from modem_core.grids import TensorGrid
 from modem_core.numerics import EPSILON_0, MU_0
 from modem_core.numerics.boxes import Box
-from modem_core.numerics.staggered import EdgeAverage, Mesh, Padding
-from modem_csem.antennas import Antenna
+from modem_core.numerics.staggered import EdgeAverage, Footing, Mesh, Padding
+from modem_csem.antennas import Antenna, Dipoles
 
 # A point within this share of a layer's thickness from a wall is on it.
 _ON_WALL = 1e-4
@@ -42,6 +42,19 @@ class Earth:
     def mesh(self) -> Mesh:
         """The whole mesh, on which antennas are placed and their sparse rows are made."""
         return self.box.whole
+
+    @property
+    def grid(self) -> TensorGrid:
+        assert isinstance(self.model.grid, TensorGrid)
+        return self.model.grid
+
+    def near_surface(self, antennas: Sequence[Antenna]) -> Array:
+        """For each, whether the model has a surface so close that fields must be taken from one side of it."""
+        if not self.grid.surface:
+            return np.zeros(len(antennas), bool)
+        points = np.array([point for each in antennas for point in each.points])
+        owners = np.repeat(np.arange(len(antennas)), [len(each.points) for each in antennas])
+        return np.bincount(owners, Footing(self.mesh, points).near) > 0
 
     @cached_property
     def averages(self) -> list[EdgeAverage]:
@@ -85,11 +98,25 @@ class Earth:
         return found
 
     def conductivity_at(self, points: Array) -> Array:
-        return self._conductivity_in(*self.mesh.cells(points))
+        i, j, k = self.mesh.cells(points)
+        if not (surface := self.grid.surface):
+            return self._conductivity_in(i, j, k)
+        footing = Footing(self.mesh, points)
+        rock = self._conductivity_in(i, j, np.maximum(k, self.mesh.cut_layers[0][i, j]))
+        cover = surface.cover(self.mesh.nodes[2])[k]
+        return np.where(footing.in_conductor != footing.marine, rock, cover)
 
     def _conductivity_in(self, i: Array, j: Array, k: Array) -> Array:
         k = k - len(self.padding.air)
         return np.where(k < 0, AIR_CONDUCTIVITY, self.model.conductivity[i, j, np.maximum(k, 0)])
+
+    def elements(self, antenna: Antenna, spacing: float) -> Dipoles:
+        """Dipoles that stand for an antenna near the surface. Those of a wire on the ground lie exactly on it."""
+        dipoles = antenna.dipoles(spacing)
+        if antenna.kind != "wire":
+            return dipoles
+        footing = Footing(self.mesh, dipoles.positions)
+        return dipoles._replace(positions=footing.seated(footing.near & ~footing.in_conductor))
 
     def in_air(self, antenna: Antenna) -> bool:
         """Whether a dipole, or an end of a wire, has no contact with the ground."""
@@ -98,6 +125,8 @@ class Earth:
 
     def settle(self, antennas: Sequence[Antenna]) -> list[Antenna]:
         """Move points on a horizontal wall just into the better conductor: the sea, or the ground."""
+        if self.grid.surface:
+            antennas = self._seated(antennas)
         points = np.array([point for antenna in antennas for point in antenna.points], float)
         walls = self.mesh.nodes[2][1:-1]
         nearest = np.abs(points[:, 2:] - walls).argmin(axis=1)
@@ -107,5 +136,38 @@ class Earth:
         on_wall = np.abs(points[:, 2] - walls[nearest]) < step
         points[on_wall] = np.where(upwards[:, None], above, below)[on_wall]
 
-        moved = iter(points.tolist())
-        return [each._replace(points=tuple(tuple(next(moved)) for _ in each.points)) for each in antennas]
+        return _moved(antennas, points)
+
+    def _seated(self, antennas: Sequence[Antenna]) -> list[Antenna]:
+        """Put on the surface the electrodes just above the land, and all that is just under the sea floor."""
+        footing = Footing(self.mesh, np.array([point for each in antennas for point in each.points], float))
+        grounded = np.repeat([each.grounded for each in antennas], [len(each.points) for each in antennas])
+        on_land = grounded & footing.near & (footing.burial < 0)
+        at_sea = (footing.burial > 0) & (footing.burial < footing.thickness / 4)
+        points = footing.seated(np.where(footing.marine, at_sea, on_land))
+        return [each if each.is_dipole else self._draped(each) for each in _moved(antennas, points)]
+
+    def _draped(self, antenna: Antenna) -> Antenna:
+        """Between corners that are on the surface, a wire or a loop follows it."""
+        surface, corners = (
+            self.grid.surface,
+            np.array(antenna.points + antenna.points[:1] * (antenna.kind == "loop")),
+        )
+        assert surface
+        footing, points = Footing(self.mesh, corners), [corners[:1]]
+        lying = np.abs(footing.burial) < footing.thickness / 20
+        i, j, _ = self.mesh.cells(corners)
+        spacing = min(self.mesh.dx[i].min(), self.mesh.dy[j].min())
+        for at, (start, end) in enumerate(pairwise(corners)):
+            line = np.linspace(start, end, int(np.linalg.norm(end - start) / spacing) + 2)
+            ground = surface.depth(line[:, 0], line[:, 1])
+            if lying[at : at + 2].all() and np.abs(ground - line[:, 2]).max() > footing.thickness[at] / 20:
+                points.append(np.c_[line[:, :2], ground][1:-1])
+            points.append(end[None])
+        path = np.concatenate(points)[: -1 if antenna.kind == "loop" else None]
+        return antenna._replace(points=tuple(map(tuple, path.tolist())))
+
+
+def _moved(antennas: Sequence[Antenna], points: Array) -> list[Antenna]:
+    moved = iter(points.tolist())
+    return [each._replace(points=tuple(tuple(next(moved)) for _ in each.points)) for each in antennas]

@@ -23,6 +23,11 @@ class FieldData(DataFunctional):
     """`E` (V/m) or `B` (T), followed by `x`, `y`, `z`, by `xy` for the horizontal at the receiver's azimuth,
     or by nothing for its azimuth and dip."""
 
+    @property
+    def airborne(self) -> bool:
+        """Whether it needs no electrodes."""
+        return all(name[0] == "B" for name in self.channels)
+
 
 def channels_of(data_type: DataFunctional) -> tuple[str, ...]:
     if not isinstance(data_type, FieldData):

@@ -80,6 +80,24 @@ class Green:
             np.moveaxis(component, axis, -1)[:] *= box.mesh.widths[axis]
         return field
 
+    def on_some_edges(self, sources: Dipoles, edges: Array) -> Array:
+        """Likewise along a few edges of the mesh."""
+        mesh, field = self.mesh, np.zeros(len(edges), complex)
+        for axis, (chosen, index) in enumerate(mesh.locate(edges)):
+            if not len(chosen):
+                continue
+            (x, y, _), ((i, j), column) = (
+                mesh.edge_coordinates(axis),
+                np.unique(index[:2], axis=1, return_inverse=True),
+            )
+            for (depth,), rows in _groups(sources.positions[:, 2:]):
+                level = Dipoles(sources.positions[rows], sources.moments[rows], sources.magnetic)
+                field[chosen] += self._in_columns(level, depth, np.c_[x[i], y[j]], axis)[
+                    column.ravel(), index[2]
+                ]
+            field[chosen] *= mesh.widths[axis][index[axis]]
+        return field
+
     def _in_columns(self, sources: Dipoles, depth: float, columns: Array, axis: int) -> Array:
         """One component of E at every depth of each column, for sources at one depth."""
         weights: dict[tuple[int, int], Any] = {}

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
@@ -24,6 +24,7 @@ from modem_csem.antennas import Antenna, Sensor, Source
 from modem_csem.background import Background, Layer
 from modem_csem.currents import Currents
 from modem_csem.earth import Earth, air_layers
+from modem_csem.electrodes import Electrodes
 from modem_csem.pairs import Pairs, Sampling, by_period
 from modem_csem.primary import Allowance, Primary
 
@@ -41,7 +42,7 @@ class Csem(Method):
 
     formulation: Literal["auto", "secondary", "total"] = Field(
         "auto",
-        description="the field that is solved for; 'auto' is secondary, but for electrodes on hills",
+        description="the field that is solved for; 'auto' is secondary, but for electrodes on hills of whole cells",
     )
     background: PositiveFloat | Annotated[list[Layer], Field(min_length=1)] | None = Field(
         None,
@@ -70,7 +71,8 @@ class Csem(Method):
     def discretise_part(self, prior: Model, survey: Survey, group: Group | None) -> list[System]:
         earth = self._earth(prior, survey, group)
         checks.require_sound(earth, survey)
-        background = self._background(prior)
+        background = self._background(prior, survey)
+        slopes = Electrodes(earth) if earth.grid.surface and self.formulation != "total" else None
         layered = replace(earth, model=background.model())
         structure, room = CurlCurl(earth.mesh, group=group), Allowance(self.primary_memory * 1e9)
 
@@ -80,7 +82,9 @@ class Csem(Method):
             terms = zip(earth.averages, earth.factors(pairs.omega), strict=True)
             couplings = [Coupling(average, factor) for average, factor in terms]
             currents, primary = Currents(earth, pairs.senders, pairs.omega), None
-            if self._is_secondary(pairs, background):
+            sources: Any = currents.fixed if slopes is None else partial(currents.on_slopes, slopes)
+            if self._is_secondary(pairs, background, slopes is not None):
+                sources = partial(currents.beside_surface, layered) if slopes else None
                 primary = Primary(background, layered, pairs.senders, pairs.omega, room)
                 couplings = [
                     replace(
@@ -88,17 +92,15 @@ class Csem(Method):
                     )
                     for index, coupling in enumerate(couplings)
                 ]
-            couplings += currents.couplings(
-                Currents(layered, pairs.senders, pairs.omega) if primary else None
-            )
-            sampling = Sampling(pairs, earth, primary)
+            couplings += currents.couplings(layered if primary else None)
+            sampling = Sampling(pairs, earth, primary, None if primary else slopes)
             systems.append(
                 System(
                     label=f"frequency {1 / pairs.period:g} Hz",
                     stiffness=structure.stiffness,
                     couplings=couplings,
                     n_sources=len(pairs.senders),
-                    sources=None if primary else currents.fixed,
+                    sources=sources,
                     sampling=sampling.matrix,
                     readings=sampling.readings(),
                     structure=structure,
@@ -109,8 +111,9 @@ class Csem(Method):
     def advise(self, prior: Model, survey: Survey) -> list[str]:
         earth = self._earth(prior, survey)
         sentences, senders = checks.advice(earth, survey), [source.antenna for source in survey.transmitters]
-        if self.formulation == "total" or _aloft(earth.settle(senders), self._background(prior)):
-            sentences += checks.total_field_advice(earth, survey)
+        if self.formulation == "total" or _aloft(earth.settle(senders), self._background(prior, survey)):
+            mended = bool(earth.grid.surface) and self.formulation != "total"
+            sentences += checks.total_field_advice(earth, survey, 3 if mended else 6)
         return sentences
 
     def _earth(self, prior: Model, survey: Survey, group: Group | None = None) -> Earth:
@@ -119,11 +122,11 @@ class Csem(Method):
         padding = Padding(air=() if self.whole_space else air_layers(grid, highest, self.air_growth))
         return Earth(prior, padding, Box.slab(padding.mesh(grid), group))
 
-    def _background(self, prior: Model) -> Background:
+    def _background(self, prior: Model, survey: Survey) -> Background:
         layers = self.background
         if isinstance(layers, float | int):
             layers = [Layer(top=0, resistivity=layers)]
-        return Background.of(prior, layers, air=not self.whole_space)
+        return Background.of(prior, layers, checks.places(survey), air=not self.whole_space)
 
     def _arranged(self, pairs: Pairs, earth: Earth, background: Background) -> Pairs:
         """Swap sources and receivers if that is asked for, or saves solves at no cost in accuracy."""
@@ -139,14 +142,14 @@ class Csem(Method):
             return pairs
         return pairs.swapped() if swap else pairs
 
-    def _is_secondary(self, pairs: Pairs, background: Background) -> bool:
+    def _is_secondary(self, pairs: Pairs, background: Background, has_surface: bool) -> bool:
         if self.formulation == "total":
             return False
         aloft = _aloft(pairs.senders, background)
-        if aloft and self.formulation == "secondary":
+        if aloft and self.formulation == "secondary" and not has_surface:
             raise InputError(
                 "a grounded source stands above the lowest air of the model, where a layered background "
-                'has no ground; set formulation = "total"'
+                'has no ground; give the model a surface, or set formulation = "total"'
             )
         return not aloft
 

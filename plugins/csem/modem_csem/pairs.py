@@ -11,8 +11,10 @@ import numpy as np
 import scipy
 
 from modem_core.contracts import Array, Reading, Survey
+from modem_core.numerics.staggered import Footing
 from modem_csem.antennas import Antenna
 from modem_csem.earth import Earth
+from modem_csem.electrodes import Electrodes
 from modem_csem.functionals import antenna, channels_of
 from modem_csem.primary import Primary
 from modem_csem.stencils import Stencils, Tap
@@ -103,11 +105,13 @@ def _enrol(antennas: Sequence[Antenna], chosen: Array, known: dict[Antenna, int]
 class Sampling:
     """Λ and the readings for the listeners of one period."""
 
-    def __init__(self, pairs: Pairs, earth: Earth, primary: Primary | None) -> None:
-        self.pairs, self.primary = pairs, primary
-        stencils = Stencils(earth, pairs.listeners, pairs.omega)
+    def __init__(
+        self, pairs: Pairs, earth: Earth, primary: Primary | None, electrodes: Electrodes | None
+    ) -> None:
+        self.pairs, self.primary, self._electrodes = pairs, primary, electrodes
+        self._stencils = stencils = Stencils(earth, pairs.listeners, pairs.omega)
         self.taps = stencils.taps
-        blocks = [stencils.fixed()] + [earth.mesh.electric(tap.axis, tap.points) for tap in self.taps]
+        blocks = [self._fixed] + [earth.mesh.electric(tap.axis, tap.points) for tap in self.taps]
 
         # Each block has a row for every listener, but only those with a use are kept.
         count = len(pairs.listeners)
@@ -134,7 +138,61 @@ class Sampling:
     def layered_taps(self) -> list[Tap]:
         """The same taps in the background."""
         assert self.primary
-        return Stencils(self.primary.layered, self.pairs.listeners, self.pairs.omega).taps
+        return Stencils(
+            self.primary.layered, self.pairs.listeners, self.pairs.omega, self._stencils.near
+        ).taps
+
+    def beside_surface(self, channel: Channel) -> Array:
+        """What the rows of listeners near the surface read of the primary field, less what the background's do.
+
+        The secondary field alone has the kinks of the background too, and no row could follow it.
+        """
+        assert self.primary
+        listeners, voltage = self.pairs.listeners, np.zeros(len(channel.listeners), complex)
+        near = self._stencils.near
+        if channel.name[0] == "B" and near.any():  # Above land both fields are smooth.
+            footing = Footing(self._stencils.earth.mesh, np.array([each.points[0] for each in listeners]))
+            near = near & (footing.marine | (footing.burial > 0) | [each.grounded for each in listeners])
+        if len(chosen := np.flatnonzero(near[channel.listeners])):
+            at = channel.listeners[chosen]
+            voltage[chosen] = self.primary.sampled(
+                channel.senders[chosen], [listeners[each] for each in at], self._excess[at]
+            )
+        return voltage
+
+    @cached_property
+    def _excess(self) -> Any:
+        assert self.primary
+        return self._fixed - Stencils(self.primary.layered, self.pairs.listeners, self.pairs.omega).whole()
+
+    @cached_property
+    def _fixed(self) -> Any:
+        return self._stencils.fixed().tocsr()
+
+    def gains(self, channel: Channel) -> Array | float:
+        """Factors that mend the interpolation of E between electrodes on land."""
+        if self._electrodes is None:
+            return 1.0
+        gains, stencils = np.ones(len(channel.senders)), self._stencils
+        for sender in np.unique(channel.senders).tolist():
+            if current := self._electrodes[self.pairs.senders[sender]]:
+                heard = [
+                    at
+                    for at in np.flatnonzero(channel.senders == sender)
+                    if self._on_land[channel.listeners[at]]
+                ]
+                if heard:
+                    at = channel.listeners[heard]
+                    gains[heard] = current.gains(
+                        [stencils.elements(self.pairs.listeners[each]) for each in at], self._fixed[at]
+                    )
+        return gains
+
+    @cached_property
+    def _on_land(self) -> list[bool]:
+        listeners = self.pairs.listeners
+        footing = Footing(self._stencils.earth.mesh, np.array([each.points[0] for each in listeners]))
+        return (self._stencils.near & ~footing.marine & [each.grounded for each in listeners]).tolist()
 
 
 def _fields(probes: Sequence[_Probe], values: dict[str, Any]) -> dict[str, Any]:
@@ -168,7 +226,11 @@ class _Probe:
             tap = self._sampling.taps[k]
             total = values[f"{channel.name} tap {k}"] + primaries.get(k, 0)
             voltage = voltage + tap.scale[channel.listeners] * tap.weight(local, channel.listeners) * total
-        return channel.scale * voltage
+        return self._scale * voltage
+
+    @cached_property
+    def _scale(self) -> Array:
+        return self.channel.scale * self._sampling.gains(self.channel)
 
     @cached_property
     def _primary(self) -> tuple[Any, dict[int, Array]]:
@@ -178,6 +240,7 @@ class _Probe:
         if primary is None:
             return 0.0, {}
         voltage = primary.voltages(senders, [sampling.pairs.listeners[index] for index in listeners.tolist()])
+        voltage += sampling.beside_surface(self.channel)
         at_taps = {}
         for k in self._taps:
             tap = sampling.layered_taps[k]

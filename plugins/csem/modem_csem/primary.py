@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -61,9 +62,14 @@ class Primary:
             fields.append(field)
         return np.array(fields, complex)
 
+    def _reach(self, antenna: Antenna) -> float:
+        mesh = self.layered.mesh
+        return _NEAR * max(
+            h[at].max() for h, at in zip(mesh.widths, mesh.cells(np.array(antenna.points)), strict=True)
+        )
+
     def _compute(self, antenna: Antenna) -> Array:
-        mesh, corners = self.layered.mesh, np.array(antenna.points)
-        reach = _NEAR * max(h[cells].max() for h, cells in zip(mesh.widths, mesh.cells(corners), strict=True))
+        mesh, corners, reach = self.layered.mesh, np.array(antenna.points), self._reach(antenna)
         dipoles, slab = antenna.dipoles(reach), self.layered.box
         field = self._green.on_edges(dipoles, slab)
         box = _box(mesh, corners.min(axis=0) - reach, corners.max(axis=0) + reach)
@@ -104,6 +110,17 @@ class Primary:
         points = np.array([dipole.points[0] for _, dipole in pairs]).reshape(-1, 3)
         directions = np.array([dipole.direction for _, dipole in pairs]).reshape(-1, 3)
         return self._sum({key: np.array(rows) for key, rows in groups.items()}, points, directions)
+
+    def sampled(self, sources: Array, listeners: Sequence[Antenna], rows: Any) -> Array:
+        """What each sparse row reads from the field of the source at the same place; zero close to that."""
+        found, places = np.zeros(len(sources), complex), np.array([each.points[0] for each in listeners])
+        for index in np.unique(sources).tolist():
+            antenna = self._antennas[index]
+            reach = self._reach(antenna)
+            chosen = np.flatnonzero((sources == index) & (antenna.distances(places) > reach))
+            edges = np.unique(rows[chosen].indices)
+            found[chosen] = rows[chosen][:, edges] @ self._green.on_some_edges(antenna.dipoles(reach), edges)
+        return found
 
     def electric(self, sources: Array, axis: int, points: Array) -> Array:
         """One component of E at points; zero within a cell of the source, where the mesh cannot follow it."""

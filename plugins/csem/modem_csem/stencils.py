@@ -1,7 +1,8 @@
 """The voltage of an antenna from the fields on a mesh. Transposed, the same rows are its current as a source.
 
 Where conductivity jumps, the normal E jumps and the tangential B has a kink, so plain interpolation is wrong
-at first order. Dipoles therefore have `Tap`s: samples of E whose weights depend on the model.
+at first order. Dipoles therefore have `Tap`s: samples of E whose weights depend on the model. Antennas
+near a surface have none: their fields are taken from one side of it.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ import scipy
 
 from modem_core.contracts import AIR_CONDUCTIVITY, AIR_LIMIT, Array
 from modem_core.numerics import EPSILON_0, MU_0
-from modem_core.numerics.staggered import Mesh, linear_weights
+from modem_core.numerics.staggered import Mesh, SurfaceFields, linear_weights
 from modem_csem.antennas import Antenna, Dipoles
 from modem_csem.earth import Earth
 
@@ -100,12 +101,18 @@ class Tap:
 
 
 class Stencils:
-    """The rows for a list of antennas: a fixed part, and taps."""
+    """The rows for a list of antennas: a fixed part, and taps.
 
-    def __init__(self, earth: Earth, antennas: Sequence[Antenna], omega: float) -> None:
+    A background is told which antennas are `near` the model's surface, so that its taps match the model's.
+    """
+
+    def __init__(
+        self, earth: Earth, antennas: Sequence[Antenna], omega: float, near: Array | None = None
+    ) -> None:
         self.earth, self.antennas, self._omega = earth, antennas, omega
         self._points = np.array([antenna.points[0] for antenna in antennas])
-        directions = np.array([antenna.direction for antenna in antennas])
+        self.near = earth.near_surface(antennas) if near is None else near
+        directions = np.array([antenna.direction for antenna in antennas]) * ~self.near[:, None]
         kinds = np.array([antenna.kind for antenna in antennas])[:, None]
         self._electric, self._magnetic = (
             directions * (kinds == "electric"),
@@ -116,11 +123,45 @@ class Stencils:
         """One sparse row per antenna: all but the taps."""
         mesh = self.earth.mesh
         rows = _interpolation(mesh, Dipoles(self._points, self._magnetic, magnetic=True))
+        if self.near.any():
+            rows = rows + self._one_sided()
         if all(antenna.is_dipole for antenna in self.antennas):
             return rows
         nothing = scipy.sparse.csr_array((1, mesh.n_edges))
-        extended = [nothing if each.is_dipole else self._extended(each) for each in self.antennas]
+        extended = [
+            nothing if each.is_dipole or near else self._extended(each)
+            for each, near in zip(self.antennas, self.near, strict=True)
+        ]
         return rows + scipy.sparse.vstack(extended, format="csr")
+
+    def whole(self) -> Any:
+        """The rows with their taps, for the Earth's own model."""
+        rows, everyone = self.fixed(), np.arange(len(self.antennas))
+        for tap in self.taps:
+            weights = tap.scale * tap.weight(tap.straddle.values(self.earth.model.vector, everyone), everyone)
+            rows = rows + scipy.sparse.diags_array(weights) @ self.earth.mesh.electric(tap.axis, tap.points)
+        return rows.tocsr()
+
+    def elements(self, antenna: Antenna) -> Dipoles:
+        """Dipoles that stand for an antenna near the surface."""
+        return self.earth.elements(antenna, self._spacing(antenna))
+
+    def _one_sided(self) -> Any:
+        owners = np.flatnonzero(self.near)
+        parts = [self.elements(self.antennas[at]) for at in owners.tolist()]
+        counts = [len(part.positions) for part in parts]
+        fields = SurfaceFields(self.earth.mesh, np.concatenate([part.positions for part in parts]))
+        moments = np.concatenate([part.moments for part in parts])
+        magnetic = np.repeat([part.magnetic for part in parts], counts)
+        places = np.repeat(owners, counts), np.arange(len(moments))
+        rows = scipy.sparse.csr_array((len(self.antennas), self.earth.mesh.n_edges))
+        for axis, (chosen, component) in product(
+            range(3), [(magnetic, fields.curl), (~magnetic, fields.electric)]
+        ):
+            if (weights := moments[:, axis] * chosen).any():
+                summing = scipy.sparse.csr_array((weights, places), (len(self.antennas), len(moments)))
+                rows = rows + summing @ component(axis)
+        return rows
 
     @cached_property
     def taps(self) -> list[Tap]:
@@ -155,14 +196,19 @@ class Stencils:
 
     def _extended(self, antenna: Antenna) -> Any:
         """The row of a wire or a loop."""
-        mesh = self.earth.mesh
-        corners = np.array(antenna.points)
-        widths = [h[cells].min() for h, cells in zip(mesh.widths, mesh.cells(corners), strict=True)]
-        spanned = [h for h, extent in zip(widths, np.ptp(corners, axis=0), strict=True) if extent > h / 100]
-        dipoles = antenna.dipoles(min(spanned, default=max(widths)))
+        mesh, dipoles = self.earth.mesh, antenna.dipoles(self._spacing(antenna))
         if antenna.kind == "wire" and self._meets_contrast(dipoles):
             return _line_integral(mesh, antenna)
         return scipy.sparse.csr_array(np.ones((1, len(dipoles.positions)))) @ _interpolation(mesh, dipoles)
+
+    def _spacing(self, antenna: Antenna) -> float:
+        """The narrowest of the cells, along the axes that a wire or a loop spans."""
+        if antenna.is_dipole:
+            return np.inf
+        mesh, corners = self.earth.mesh, np.array(antenna.points)
+        widths = [h[cells].min() for h, cells in zip(mesh.widths, mesh.cells(corners), strict=True)]
+        spanned = [h for h, extent in zip(widths, np.ptp(corners, axis=0), strict=True) if extent > h / 100]
+        return float(min(spanned, default=max(widths)))
 
     def _meets_contrast(self, dipoles: Dipoles) -> bool:
         """Whether interpolation along a wire would reach into the air or across a jump in conductivity."""

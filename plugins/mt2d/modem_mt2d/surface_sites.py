@@ -42,7 +42,6 @@ class SurfaceTm:
         columns = Columns(footing, (True, False))
         # There is one cell along x, so the first two columns are all.
         walls, sea, count = columns.j[:, :2], columns.marine[..., None], len(points)
-        in_conductor = footing.in_conductor[:, None, None]
         near = footing.near[:, None, None]
 
         def rows(levels: Array, weights: Array) -> Any:
@@ -63,11 +62,8 @@ class SurfaceTm:
         self._slope = footing.slope(1)
 
         rock = np.clip((section.z[1:] - ground) / section.dz, 0, 1)
-        conductor = np.where(sea, 1 - rock, rock)
-        trust = np.where(near, np.where(in_conductor, conductor, conductor == 0), 1)
-        shifts = np.where(sea, -1, 1) * in_conductor * (1 - trust) * section.dz / 2
-        levels, weights = columns.fit(mesh.centres[2] + shifts, trust, 2)
-        self._lever = (weights * np.take_along_axis(shifts, levels, -1)).sum(axis=(1, 2))
+        trust = columns.electric_trust(rock, section.z)
+        levels, weights, self._lever = columns.fit_electric(1, mesh.centres[2], section.dz, trust)
 
         own = mesh.cells(points)[1]
         first = model.part(model.conductivity_along(1)).start
