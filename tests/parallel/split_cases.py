@@ -4,7 +4,7 @@ import numpy as np
 
 import modem_core
 from modem_core.contracts import Datum, Model, Site, Survey, Transmitter
-from modem_core.grids import TensorGrid
+from modem_core.grids import Surface, TensorGrid, with_surface
 from modem_core.registry import installed
 
 GRID = TensorGrid.centred(
@@ -18,6 +18,10 @@ def rough_earth():
     conductivity = np.random.default_rng(0).lognormal(np.log(0.05), 1, GRID.shape)
     conductivity[:3, :, 0] = 3  # A sea that reaches the walls.
     return Model(GRID, {"conductivity": conductivity})
+
+
+# Land and sea, with the sites on it or close to it.
+COAST = Surface([-500, 0, 500], [-300, 300], [[70, 110], [20, 45], [5, 15]], [30, 3])
 
 
 def survey(method, transmitters, receivers, types):
@@ -57,15 +61,16 @@ CASES = {
     "mt": lambda: mt([0.01, 1.0]),
     "mt-one-period": lambda: mt([0.1], conventions="modem", grid={"name": "refined", "split": [2, 1, 1]}),
     "csem": lambda: csem("secondary", 2),
+    "mt-cut": lambda: mt([0.1], sensors=[{"sites": ["S2"], "length": 300}]),
+    "csem-cut": lambda: csem("auto", 2),
     "csem-total": lambda: csem("total", 3),
 }
 
 
 def load(case, parallel, **tables):
     tables.setdefault("solver", {"name": "multigrid", "tolerance": 1e-8})
-    return modem_core.load(
-        model={"prior": rough_earth()}, survey=[CASES[case]()], parallel=parallel, **tables
-    )
+    prior = with_surface(rough_earth(), COAST) if case.endswith("cut") else rough_earth()
+    return modem_core.load(model={"prior": prior}, survey=[CASES[case]()], parallel=parallel, **tables)
 
 
 def measure(case, parallel, *, all_products):

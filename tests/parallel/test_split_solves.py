@@ -17,7 +17,14 @@ from modem_core.numerics.staggered import EdgeAverage, Padding
 from modem_core.storage import read_run
 
 SCENES = {
-    2: ["products:2:csem", "gradient:2:mt", "refuse:3", "unsplittable:2", "signal:2"],
+    2: [
+        "products:2:csem",
+        "products:2:mt-cut",
+        "products:2:csem-cut",
+        "refuse:3",
+        "unsplittable:2",
+        "signal:2",
+    ],
     4: [
         "gradient:4:mt",
         "gradient:4:csem-total",

@@ -87,12 +87,12 @@ def ridge_model(method, width):
 @methods
 def test_a_ridge_of_30_degrees_converges_at_better_than_first_order(method):
     places, medians = np.c_[ON_RIDGE, ridge(ON_RIDGE)], []
-    for width in (100, 50):
+    for width in (200, 50):
         found = predict(method, ridge_model(method, width), places, 0.05)
         errors = [misses(*pair) for pair in zip(found[:2], over_ridge()[:2], strict=True)]
-        assert np.max(errors) < 0.025 and abs(found[2] - over_ridge()[2]).max() < 0.01
+        assert np.max(errors) < 0.035 and abs(found[2] - over_ridge()[2]).max() < 0.02
         medians.append(np.median(errors, axis=1))
-    assert np.all(medians[0] < 0.008) and np.all(medians[0] / medians[1] > 2.2)
+    assert np.all(medians[1] < 0.0025) and np.all(medians[0] / medians[1] > 4.4)
 
 
 @methods

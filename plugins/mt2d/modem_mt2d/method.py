@@ -45,7 +45,7 @@ class Mt2d(Method):
         earth = Section.of(grid) if like_modem else padded(prior, survey)
         sections = {
             "TE": earth.under_air(modem_air(grid) if like_modem else air(earth)),
-            "TM": earth.finer_at_bends(),
+            "TM": earth.finer_on_slopes(),
         }
         needed = {mode for kind in survey.data_types for mode in getattr(kind, "modes", _MODES)}
         sections = {mode: section for mode, section in sections.items() if mode in needed}

@@ -13,7 +13,7 @@ from modem_core.grids import Surface, TensorGrid
 from modem_core.numerics.layered import skin_depth
 from modem_core.numerics.staggered import Mesh
 
-_BEND = np.radians(5)
+_SLOPING = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +34,13 @@ class Section:
             surface = replace(surface, x=np.zeros(1), y=knots, z=surface.depth(grid.centres[0], knots))
         return cls(y, z, cells, surface)
 
-    def finer_at_bends(self) -> Section:
-        """Split the columns at which the slope changes, and their neighbours. TM's E is singular at a corner."""
+    def finer_on_slopes(self) -> Section:
+        """Halve the columns on slopes, and their neighbours. TM's E is singular at each corner of the ground."""
         if not self.surface:
             return self
         slopes = np.diff(self.mesh.ground[1]) / np.repeat(self.dy / 2, 2)
-        around = np.lib.stride_tricks.sliding_window_view(np.pad(np.arctan(slopes), 3, "edge"), 8)[::2]
-        parts = np.where(np.ptp(around, axis=1) > _BEND, 3, 1)
+        around = np.lib.stride_tricks.sliding_window_view(np.pad(slopes, 3, "edge"), 8)[::2]
+        parts = np.where(np.abs(around).max(axis=1) > _SLOPING, 2, 1)
         y = np.interp(np.arange(parts.sum() + 1), np.r_[0, np.cumsum(parts)], self.y)
         # Narrower columns may find rock in a cell that holds air or sea.
         layers = np.maximum(np.arange(len(self.dz)), self.mesh.cut_layers[0].T)

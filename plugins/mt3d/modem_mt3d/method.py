@@ -70,7 +70,7 @@ class Mt3d(Method):
         grid, like_modem = _grid(prior), self.conventions == "modem"
         longest = max(transmitter.period for transmitter in survey.transmitters)
         layers = Padding(
-            air=self.air_layers or (padding.modem_air(grid) if like_modem else padding.air(grid)),
+            air=self.air_layers or (padding.modem_air(grid) if like_modem else padding.air(grid, survey)),
             floor=() if like_modem or self.nested else padding.floor(prior, grid, longest),
         )
         mesh = layers.mesh(grid)
@@ -118,6 +118,8 @@ class Mt3d(Method):
 
     def advise(self, prior: Model, survey: Survey) -> list[str]:
         grid, sentences = _grid(prior), grid_advice(self._as_seen(prior), survey, bounded=bool(self.nested))
+        if grid.surface and self.conventions == "modem":
+            sentences.append("ModEM's conventions disregard the surface, and take each cut cell as all rock")
         if self.nested:
             return sentences + nesting.advice(grid, self.nested)
         periods = sorted(transmitter.period for transmitter in survey.transmitters)

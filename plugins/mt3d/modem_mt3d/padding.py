@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from modem_core.contracts import AIR_LIMIT, Array, Model
+from modem_core.contracts import AIR_LIMIT, Array, Model, Survey
 from modem_core.grids import TensorGrid
 from modem_core.numerics.layered import skin_depth
 
@@ -12,13 +12,14 @@ def modem_air(grid: TensorGrid, layers: int = 12, height: float = 1e6) -> Array:
     return np.diff(np.geomspace(grid.dz[0], max(height, 2 * grid.dz[0]), layers + 1))[::-1]
 
 
-def air(grid: TensorGrid) -> Array:
+def air(grid: TensorGrid, survey: Survey) -> Array:
     """Layers that grow in thickness until the air is as high as the grid is wide, from the top down."""
     height = max(grid.dx.sum(), grid.dy.sum())
     # The lowest must resolve how B varies from one column to the next, even over a thick top layer.
     lowest = min(grid.dz[0], grid.dx.min(), grid.dy.min())
     # On the sea floor B is a small remainder of that in the air, which must be all the more exact.
-    growth = 1.4 if grid.surface and grid.surface.z.max() > grid.surface.sea_level else 2.0
+    x, y = np.transpose([(site.x, site.y) for site in survey.receivers])
+    growth = 1.4 if grid.surface and np.any(grid.surface.depth(x, y) > grid.surface.sea_level) else 2.0
     count = np.ceil(np.log2(height / lowest * (growth - 1) + 1) / np.log2(growth))
     return lowest * growth ** np.arange(max(2, int(count)))[::-1]
 

@@ -106,6 +106,28 @@ def test_a_coast_that_crosses_the_walls_stays_two_dimensional():
     assert -turned[::-1, ::-1] == pytest.approx(middle, abs=1e-6 * abs(middle[0, 1]))
 
 
+def test_real_arrows_point_away_from_the_sea():
+    """Bz = Tx Bx + Ty By with z down is Wiese's convention. The current in a sea to the east lifts Bz on land."""
+    east = predict(coast(), template([Site("land", 0.0, -1500.0)], (10.0,)))
+    north = predict(coast(turned=True), template([Site("land", -1500.0, 0.0)], (10.0,)))
+    assert east["land", "TY"][0].real < -0.3 and north["land", "TX"] == pytest.approx(
+        east["land", "TY"], 1e-4
+    )
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_horizontal_b_in_the_air_is_carried_down_free_of_curl(turned):
+    """Exact for a B that is linear in space, whose ∂Bx/∂z is ∂Bz/∂x."""
+    model, site = coast(turned), Site("A", *((-1300.0, 300.0) if turned else (300.0, -1300.0)))
+    (system,) = make_run(model, template([site])).datasets[0].method.discretise(model, template([site]))
+    mesh, field = system.structure.mesh, np.zeros(system.size)
+    # Edge integrals of an E whose curl is (z, 0, x), or turned (0, z, y).
+    x, y, z = np.meshgrid(*mesh.edge_coordinates(1 - turned), indexing="ij", sparse=True)
+    along = (z**2 - y**2) / 2 * mesh.dx[:, None, None] if turned else (x**2 - z**2) / 2 * mesh.dy[:, None]
+    mesh.split(field)[1 - turned][:] = along
+    assert (system.sampling @ field)[2 + turned] == pytest.approx(site.z, abs=1e-6)
+
+
 def test_each_polarisation_drives_its_own_component():
     run = make_run(layered(50 * 1.5 ** np.arange(12), 0.01), template([SITE]))
     with run.simulation() as simulation:
