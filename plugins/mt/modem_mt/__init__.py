@@ -7,7 +7,7 @@ from modem_mt.distortion import Distortion, StaticShift
 from modem_mt.field.readers import READERS
 from modem_mt.field.sounding import Sounding
 from modem_mt.plots import InductionArrows, PhaseTensors, Pseudosections
-from modem_mt.prepare.settings import Settings
+from modem_mt.prepare.preparer import Settings
 
 __all__ = ["ImpedanceData", "ResistivityPhaseData", "Settings", "Sounding", "TipperData"]
 

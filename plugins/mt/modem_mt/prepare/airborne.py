@@ -12,7 +12,7 @@ from modem_core.geography import Elevation, Place, distances
 from modem_mt.field.reading import some
 from modem_mt.field.sounding import Sounding
 from modem_mt.prepare.gathering import safe_name
-from modem_mt.prepare.settings import Settings
+from modem_mt.prepare.settings import Choices
 
 _USUAL_CLEARANCE = 80.0  # m
 _HIGHEST = 500.0
@@ -20,7 +20,7 @@ _SAME_BASE = 50.0  # Each file rounds the position in its own way.
 
 
 def stations(
-    soundings: Sequence[Sounding], settings: Settings, log: PrepareLog
+    soundings: Sequence[Sounding], settings: Choices, log: PrepareLog
 ) -> tuple[list[Sounding], Array, dict[Place, int]]:
     """What must be seated on the ground: the sites, then the base stations, as soundings with no data.
 
@@ -67,7 +67,7 @@ def stations(
     return grounded, np.r_[heights, np.zeros(len(grounded) - len(soundings))], bases
 
 
-def _clearances(flying: Sequence[Sounding], settings: Settings, log: PrepareLog) -> Array:
+def _clearances(flying: Sequence[Sounding], settings: Choices, log: PrepareLog) -> Array:
     latitudes, longitudes, altitudes = np.array([(s.latitude, s.longitude, s.elevation) for s in flying]).T
     if settings.elevation and altitudes.all():
         ground = Elevation.read(settings.elevation, settings.elevation_crs, (latitudes, longitudes))

@@ -19,7 +19,7 @@ from modem_mt.prepare import mesh
 from modem_mt.prepare.effort import EFFORTS, Cost, affordable_width, site_spacing
 from modem_mt.prepare.ground import SEA_RESISTIVITY, Ground, find_ground
 from modem_mt.prepare.layers import Layers, fit_layers, typical_impedance
-from modem_mt.prepare.settings import Settings
+from modem_mt.prepare.settings import Choices
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Earth:
     frame: Frame
 
 
-def build_earth(soundings: Sequence[Sounding], frame: Frame, settings: Settings, log: PrepareLog) -> Earth:
+def build_earth(soundings: Sequence[Sounding], frame: Frame, settings: Choices, log: PrepareLog) -> Earth:
     """Design the grid, fill it, and seat the sites."""
     is_2d = settings.method == "mt2d"
     latitudes, longitudes, heights = np.array([(s.latitude, s.longitude, s.elevation) for s in soundings]).T
@@ -88,7 +88,7 @@ def build_earth(soundings: Sequence[Sounding], frame: Frame, settings: Settings,
     return Earth(prior, masks, places.round(3), frame)
 
 
-def _layers(soundings: Sequence[Sounding], settings: Settings, tell: Callable[[str], None]) -> Layers:
+def _layers(soundings: Sequence[Sounding], settings: Choices, tell: Callable[[str], None]) -> Layers:
     """The prior below the ground."""
     typical = typical_impedance(
         np.array([np.where(each.present, each.values, np.nan)[:, :2] for each in soundings])
@@ -121,7 +121,7 @@ class _Design:
         self.span = max(np.ptp(x), np.ptp(y))
         self.deep = min(layers.skin_depth(self.periods[-1]), mesh.greatest_depth(self.span) / 2)
 
-    def width(self, settings: Settings, log: PrepareLog) -> float:
+    def width(self, settings: Choices, log: PrepareLog) -> float:
         places, effort = self.y[:, None] if self.is_2d else np.c_[self.x, self.y], EFFORTS[settings.effort]
         spacing = site_spacing(places)
         if not spacing:

@@ -18,13 +18,13 @@ from modem_mt.field.reading import Record, read_source, some
 from modem_mt.field.sounding import Sounding, listing
 from modem_mt.prepare.positions import placed, without_strays
 from modem_mt.prepare.repeats import counted_once
-from modem_mt.prepare.settings import Settings
+from modem_mt.prepare.settings import Choices
 
 _LONGEST_NAME = 20  # ModEM compares no more of a site's code
 _PLAUSIBLE = (0.03, 2e5)  # Ωm, for the median of a whole sounding. A wrong unit moves it by 10⁶.
 
 
-def gather(source: Path, settings: Settings, log: PrepareLog) -> list[Sounding]:
+def gather(source: Path, settings: Choices, log: PrepareLog) -> list[Sounding]:
     records, remarks = read_source(source, settings.method, log)
     try:
         return _survey(records, source, settings, log)
@@ -33,7 +33,7 @@ def gather(source: Path, settings: Settings, log: PrepareLog) -> list[Sounding]:
             log.warning(sentence)
 
 
-def _survey(records: list[Record], source: Path, settings: Settings, log: PrepareLog) -> list[Sounding]:
+def _survey(records: list[Record], source: Path, settings: Choices, log: PrepareLog) -> list[Sounding]:
     files = len({record.file for record in records})
     if not all(each.selected for _, each in records):
         for file in dict.fromkeys(file for file, each in records if each.selected):
@@ -51,7 +51,7 @@ def _survey(records: list[Record], source: Path, settings: Settings, log: Prepar
     return soundings
 
 
-def _as_meant(sounding: Sounding, settings: Settings) -> Sounding:
+def _as_meant(sounding: Sounding, settings: Choices) -> Sounding:
     if settings.units and sounding.unit:
         sounding = in_si(sounding, settings.units)
     if settings.variance == "complex" and sounding.from_variances:
@@ -59,7 +59,7 @@ def _as_meant(sounding: Sounding, settings: Settings) -> Sounding:
     return sounding
 
 
-def _from_true_north(soundings: Sequence[Sounding], settings: Settings, log: PrepareLog) -> list[Sounding]:
+def _from_true_north(soundings: Sequence[Sounding], settings: Choices, log: PrepareLog) -> list[Sounding]:
     """Add the declination to geomagnetic axes. To ask for one is to say that unlabelled axes are such."""
     asked = settings.declination is not None
     norths = [settings.north or each.north or ("geomagnetic" if asked else None) for each in soundings]
@@ -108,11 +108,11 @@ def _from_true_north(soundings: Sequence[Sounding], settings: Settings, log: Pre
     ]
 
 
-def _is_igrf(settings: Settings) -> bool:
+def _is_igrf(settings: Choices) -> bool:
     return isinstance(settings.declination, str)
 
 
-def _asked_declinations(soundings: Sequence[Sounding], settings: Settings, log: PrepareLog) -> Array:
+def _asked_declinations(soundings: Sequence[Sounding], settings: Choices, log: PrepareLog) -> Array:
     if not isinstance(settings.declination, str):
         return np.full(len(soundings), settings.declination)
     latitudes, longitudes, years = np.array([(s.latitude, s.longitude, s.year) for s in soundings], float).T

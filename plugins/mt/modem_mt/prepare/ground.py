@@ -16,7 +16,7 @@ from modem_core.geography import Elevation, Frame
 from modem_core.grids import Surface
 from modem_mt.field.reading import some
 from modem_mt.field.sounding import Sounding
-from modem_mt.prepare.settings import Settings
+from modem_mt.prepare.settings import Choices
 
 SEA_RESISTIVITY = 0.3
 _LOWEST_LAND = -450.0  # m, by the Dead Sea
@@ -79,7 +79,7 @@ class Ground:
 
 
 def find_ground(
-    soundings: Sequence[Sounding], frame: Frame, settings: Settings, log: PrepareLog
+    soundings: Sequence[Sounding], frame: Frame, settings: Choices, log: PrepareLog
 ) -> Ground | None:
     """None if it is to be flat."""
     latitudes, longitudes, heights = np.array([(s.latitude, s.longitude, s.elevation) for s in soundings]).T

@@ -7,12 +7,12 @@ import numpy as np
 from modem_core.contracts import Array
 from modem_core.errors import InputError
 from modem_mt.field.sounding import Sounding
-from modem_mt.prepare.settings import Settings
+from modem_mt.prepare.settings import Choices
 
 _PER_DECADE = {"mt3d": 2.5, "mt2d": 5.0}
 
 
-def choose_periods(soundings: Sequence[Sounding], settings: Settings) -> Array:
+def choose_periods(soundings: Sequence[Sounding], settings: Choices) -> Array:
     """Space periods evenly in the logarithm over the band that a quarter of the sites reach.
 
     Each then moves to a period near by at which most sites were measured, if there is one. Periods

@@ -16,7 +16,7 @@ from modem_core.errors import InputError
 from modem_core.geography import Place, distances, read_places
 from modem_core.numerics.advice import length
 from modem_mt.field.reading import Record, some
-from modem_mt.prepare.settings import Settings
+from modem_mt.prepare.settings import Choices
 
 TABLE = "give a table of coordinates with --sites"
 _WIDEST = 5e6  # m that one rectangular grid can span
@@ -28,7 +28,7 @@ def coordinates(records: Sequence[Record]) -> Array:
     return np.array([(each.latitude, each.longitude) for _, each in records]).T
 
 
-def placed(records: Sequence[Record], source: Path, settings: Settings, log: PrepareLog) -> list[Record]:
+def placed(records: Sequence[Record], source: Path, settings: Choices, log: PrepareLog) -> list[Record]:
     """Apply the table, and leave out the sites that still have no position."""
     if settings.sites:
         records = _from_table(records, settings.sites, settings.sites_crs, log)
@@ -91,7 +91,7 @@ def _from_table(records: Sequence[Record], path: Path, crs: str, log: PrepareLog
 
 
 def without_strays(
-    records: Sequence[Record], source: Path, settings: Settings, log: PrepareLog
+    records: Sequence[Record], source: Path, settings: Choices, log: PrepareLog
 ) -> list[Record]:
     """A lost sign in one header would otherwise set the size of every cell."""
     latitudes, longitudes = coordinates(records)

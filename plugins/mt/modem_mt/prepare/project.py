@@ -33,7 +33,7 @@ from modem_mt.prepare.gathering import gather
 from modem_mt.prepare.periods import choose_periods
 from modem_mt.prepare.sampling import sampled
 from modem_mt.prepare.selection import ELEMENTS, select
-from modem_mt.prepare.settings import Settings
+from modem_mt.prepare.settings import Choices
 from modem_mt.prepare.strike import find_strike, own_strike, profile_azimuth
 from modem_mt.screening.channels import Faults, channel_faults, mended
 
@@ -70,7 +70,7 @@ deviation = 0.3  # how far a site's gain may usually be from 1
 """
 
 
-def write_run(source: Path, folder: Path, settings: Settings, log: PrepareLog) -> str:
+def write_run(source: Path, folder: Path, settings: Choices, log: PrepareLog) -> str:
     """Write the inputs of a run into `folder`, and return the text of its run file."""
     method = installed().find(Method, settings.method)()
     decide = log.decision
@@ -139,7 +139,7 @@ def _rotation(
     soundings: Sequence[Sounding],
     frame: Frame,
     periods: Array,
-    settings: Settings,
+    settings: Choices,
     tell: Callable[[str], None],
 ) -> float:
     if settings.rotation is not None:

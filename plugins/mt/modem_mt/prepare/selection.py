@@ -11,7 +11,7 @@ from modem_core.contracts import Array, PrepareLog
 from modem_mt.field.reading import some
 from modem_mt.field.sounding import Sounding, listing
 from modem_mt.prepare.sampling import floored, sampled
-from modem_mt.prepare.settings import Settings
+from modem_mt.prepare.settings import Choices
 from modem_mt.screening.channels import Faults
 from modem_mt.screening.rules import Selected, consistent, rules_for, summarise
 from modem_mt.screening.site import screened
@@ -40,7 +40,7 @@ def select(
     faults: Sequence[Faults],
     azimuths: Array,
     periods: Array,
-    settings: Settings,
+    settings: Choices,
     log: PrepareLog,
 ) -> list[Selected]:
     """`azimuths` are those of the grid's x axis at each site. Sites with no data left are not returned."""
@@ -64,14 +64,14 @@ def select(
     return chosen
 
 
-def _names(settings: Settings) -> dict[tuple[int, int], str]:
+def _names(settings: Choices) -> dict[tuple[int, int], str]:
     return {
         at: name for at, (_, name, _) in ELEMENTS[settings.method].items() if at[0] < 2 or settings.tipper
     }
 
 
 def _site(
-    measured: Sounding, faults: Faults, azimuth: float, periods: Array, settings: Settings, log: PrepareLog
+    measured: Sounding, faults: Faults, azimuth: float, periods: Array, settings: Choices, log: PrepareLog
 ) -> Selected:
     names = _names(settings)
     used = np.array([at in names for at in np.ndindex(3, 2)]).reshape(3, 2)
@@ -122,7 +122,7 @@ def _site(
 
 
 def _turned(
-    measured: Sounding, faults: Faults, azimuth: float, settings: Settings, log: PrepareLog
+    measured: Sounding, faults: Faults, azimuth: float, settings: Choices, log: PrepareLog
 ) -> tuple[Sounding, Faults]:
     """Both in the grid's axes. In 3-D a site keeps its own if a turn would lose or spoil its data."""
     if settings.method == "mt3d":

@@ -2,12 +2,11 @@
 
 import re
 from os import PathLike
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
-from modem_core.contracts import InputPath, PrepareLog, Preparer
+from modem_core.contracts import InputPath, Options
 from modem_core.errors import InputError
 from modem_mt.field.sounding import Unit
 
@@ -30,12 +29,8 @@ def _declination(value: Any) -> float | str | None:
         raise ValueError("give degrees east of true north, or igrf, or igrf:YEAR") from None
 
 
-class Settings(Preparer):
-    """MT field files to data, grid, prior and covariance."""
-
-    name = "mt"
-    methods = ("mt3d", "mt2d")
-    default = True
+class Choices(Options):
+    """What the steps of `modem prepare` are given."""
 
     method: Literal["mt3d", "mt2d"] = Field("mt3d", description="mt2d is for a profile")
     rotation: float | None = Field(
@@ -50,10 +45,10 @@ class Settings(Preparer):
         None, description="degrees east, igrf or igrf:YEAR; for all axes that are not stated to be geographic"
     )
     north: Literal["geographic", "geomagnetic"] | None = Field(
-        None, description="what the files' angles count from, whatever they state"
+        None, description="geographic or geomagnetic: what the files' angles count from, whatever they state"
     )
     units: Unit | None = Field(
-        None, description="mV/km/nT, ohm or V/m/T: of the files' impedances, whatever they state"
+        None, description="of the files' impedances, whatever they state: mV/km/nT, ohm or V/m/T"
     )
     variance: Literal["part", "complex"] = Field(
         "part",
@@ -90,8 +85,3 @@ class Settings(Preparer):
     )
     elevation_crs: str = Field("EPSG:4326", description="the coordinates of elevation files that state none")
     sea: bool = Field(True, description="whether ground below sea level is under water")
-
-    def write(self, source: Path, folder: Path, log: PrepareLog) -> str:
-        from modem_mt.prepare.project import write_run
-
-        return write_run(source, folder, self, log)
