@@ -8,7 +8,7 @@ MU0 = 4e-7 * np.pi
 
 
 def kron(x, y, z):
-    return sp.kron(sp.kron(x, y), z, format="csr")
+    return sp.kron(sp.kron(sp.coo_array(x), y), z, format="csr")
 
 
 def outer(x, y, z):

@@ -92,7 +92,8 @@ class Distortion(ModelMapping):
         gains = Select(entries // 4 * 4 + 3 * (entries // 2 % 2))
         shares = Linear(scipy.sparse.diags_array(self.deviation * ~diagonal), 1.0 * diagonal)
         product = Pointwise(lambda gain, share: np.exp(self.deviation * gain) * share, 2)
-        after_prior = scipy.sparse.block_diag([np.kron(np.eye(2), each.T) for each in prior], "csr")
+        blocks = [scipy.sparse.coo_array(np.kron(np.eye(2), each.T)) for each in prior]
+        after_prior = scipy.sparse.block_diag(blocks, "csr")
 
         def encode(matrices: Array) -> Array:
             own = matrices @ np.linalg.inv(prior)
