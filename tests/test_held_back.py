@@ -34,16 +34,16 @@ def load(data, folder="run", **tables):
     )
 
 
-def test_whole_bands_of_some_sites_are_held_back_and_every_period_has_its_share():
+def test_whole_bands_of_some_sites_are_held_back_but_never_the_shortest_periods():
     survey = template(np.geomspace(0.01, 100, 12), 60)
     held = choose_held_back(survey, 0.1)
     assert held.mean() == pytest.approx(0.1, abs=0.005) and not choose_held_back(survey, 0).any()
     table = np.zeros((60, 12))
     np.add.at(table, (survey.receiver, survey.transmitter), held)
-    assert set(table.ravel()) == {0, 4} and np.ptp(table.sum(axis=0)) == 0
+    assert set(table.ravel()) == {0, 4} and np.ptp(table.sum(axis=0)[4:]) == 0
     assert {tuple(np.flatnonzero(row)) for row in table} == {
         (),
-        *(tuple(range(at, at + 4)) for at in (0, 4, 8)),
+        *(tuple(range(at, at + 4)) for at in (4, 8)),
     }
 
     few = template([1.0, 10.0], 20)

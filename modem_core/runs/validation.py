@@ -23,8 +23,9 @@ def choose_held_back(survey: Survey, share: float) -> Array:
     """For each entry, whether it is held back.
 
     A curve is smooth, and so are most of its faults, so a single period would be predicted by its neighbours
-    whatever the model. Some sites therefore give up a whole third of their band, with all components; each
-    third at equally many. A site with few periods is held back whole.
+    whatever the model. Some sites therefore give up a whole third of their band, with all components. It is never
+    the first third, which alone tells the ground just under a site from distortion. A site with few periods is held
+    back whole.
     """
     held, along = np.zeros(len(survey), bool), coordinates(survey, band_axis(survey))
     # An order that looks random, and that no other site, edit or version of a library changes.
@@ -35,7 +36,7 @@ def choose_held_back(survey: Survey, share: float) -> Array:
         own = survey.receiver == site
         places = np.unique(along[own])
         if len(places) >= 2 * _BANDS:
-            own &= np.isin(along, np.array_split(places, _BANDS)[turn % _BANDS])
+            own &= np.isin(along, np.array_split(places, _BANDS)[1 + turn % (_BANDS - 1)])
         if held.sum() + own.sum() / 2 > share * len(survey):
             break
         held |= own
