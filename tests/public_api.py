@@ -11,6 +11,7 @@ import inspect
 import json
 import runpy
 import sys
+import warnings
 from fnmatch import fnmatchcase
 from importlib import import_module
 from pathlib import Path
@@ -141,7 +142,8 @@ def current():
     found = {}
     for module in map(import_module, MODULES):
         for name in module.__all__:
-            value, key = getattr(module, name), f"{module.__name__}.{name}"
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                value, key = getattr(module, name), f"{module.__name__}.{name}"
             found[key] = signature(value) if inspect.isfunction(value) else None
             if inspect.isclass(value) and value.__module__.startswith("modem_"):
                 made = (

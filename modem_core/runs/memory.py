@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from modem_core.contracts import System
+from modem_core.engine.reduced import Reduced, reduce
 from modem_core.engine.simulation import divide
+from modem_core.errors import InputError
 from modem_core.resources import total_memory
 from modem_core.runs.run import Run
 from modem_core.schedulers import balance
@@ -87,6 +90,7 @@ def estimate_memory(run: Run, systems: Sequence[System] | None = None) -> Memory
     share, unsplit = (1.0, 0) if ranks == 1 else (_GHOSTS / ranks, _WHOLE_MODEL * run.prior.size)
     common = _PYTHON + unsplit + share * solving
 
+    systems = _kept_systems(run, systems)
     tasks = {
         task: systems[task.system].size * (task.stop - task.start) for task in divide(systems, plan.processes)
     }
@@ -104,6 +108,15 @@ def estimate_memory(run: Run, systems: Sequence[System] | None = None) -> Memory
         on_disk += ranks * (fields - kept)
     processes[0] += _SEARCH * run.prior.size + _DATUM * sum(map(len, run.surveys))
     return MemoryEstimate(plan, processes, on_disk, total_memory())
+
+
+def _kept_systems(run: Run, whole: Sequence[System]) -> Sequence[System]:
+    """Those whose fields an inversion keeps. With reduced grids, the whole ones are only solved in passing."""
+    datasets = [reduce(each, run.start, 0) for each in run.datasets]
+    if any(isinstance(each, Reduced) for each in datasets):
+        with suppress(InputError):
+            return [system for each in datasets for system in each.discretise(run.prior)]
+    return whole
 
 
 def _factors(run: Run, system: System) -> float:
