@@ -188,6 +188,13 @@ def test_sensors_along_a_slope_see_a_half_space_however_wide_the_cells(method):
     )
 
 
+def test_upright_dipoles_on_the_sea_floor_agree_in_2d_and_3d():
+    """They feel the current that crosses the floor, which each method finds in its own way."""
+    places, sensors = np.c_[ON_SHELF, shelf(ON_SHELF)][3:9], [{"electric_tilt": (0, 89.9)}]
+    flat, deep = (predict(each, shelf_model(each), places, 30.0, sensors=sensors)[1] for each in TYPES)
+    assert flat == pytest.approx(deep, rel=0.15)
+
+
 @methods
 def test_a_long_dipole_reads_the_mean_field_along_it(method):
     model, at = ridge_model(method, 100), np.linspace(-900, 500, 141)

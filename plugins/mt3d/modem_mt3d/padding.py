@@ -19,7 +19,7 @@ def air(grid: TensorGrid, survey: Survey) -> Array:
     lowest = min(grid.dz[0], grid.dx.min(), grid.dy.min())
     # On the sea floor B is a small remainder of that in the air, which must be all the more exact.
     x, y = np.transpose([(site.x, site.y) for site in survey.receivers])
-    growth = 1.4 if grid.surface and np.any(grid.surface.depth(x, y) > grid.surface.sea_level) else 2.0
+    growth = 1.25 if grid.surface and np.any(grid.surface.depth(x, y) > grid.surface.sea_level) else 2.0
     count = np.ceil(np.log2(height / lowest * (growth - 1) + 1) / np.log2(growth))
     return lowest * growth ** np.arange(max(2, int(count)))[::-1]
 

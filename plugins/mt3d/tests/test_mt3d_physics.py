@@ -75,6 +75,16 @@ def test_sea_floor_and_buried_sites_see_only_what_is_below(depth):
     assert phase < 0.5
 
 
+def test_each_component_of_b_is_carried_down_by_its_own_current():
+    """A site under the sea, in anisotropic rock, has Zxy of σx alone, and Zyx of σy alone."""
+    dz = np.r_[np.full(4, 100.0), 60 * 1.15 ** np.arange(26)]
+    model = layered(dz, np.r_[np.full(4, 3.3), np.full(26, 0.05)])
+    model = model.with_properties(conductivity_y=np.where(model.conductivity < 1, 0.4, 3.3))
+    found = predict(model, template([replace(SITE, z=430.0)], (10.0,)))
+    for z, sigma in (found["A", "ZXY"], 0.05), (-found["A", "ZYX"], 0.4):
+        assert z == pytest.approx(layered_impedance([sigma], [], 10.0), rel=5e-3)
+
+
 def test_air_cells_in_the_model_change_nothing():
     dz = 50 * 1.3 ** np.arange(20)
     flat = predict(layered(dz, 0.01), template([SITE]))
