@@ -57,19 +57,19 @@ class Layers:
 
 
 def typical_impedance(impedances: Array) -> Array:
-    """For each period, the median over the sites of √(Σ Zᵢⱼ² / 2), from an array (site, period, 2, 2).
+    """For each period, the median over the sites of √det Z, from an array (site, period, 2, 2).
 
-    Distortion biases that invariant less than the determinant (Rung-Arunwan et al. 2016). It is NaN at a period
-    that few sites reach, since the median would jump with the choice of sites.
+    It is NaN at a period that few sites reach, since the median would jump with the choice of sites.
     """
     main = impedances[..., [0, 1], [1, 0]]
-    main = np.where(np.isnan(main), main[..., ::-1], main)
-    squares = np.sum(main**2, axis=-1) + np.nansum(impedances[..., [0, 1], [0, 1]] ** 2, axis=-1)
-    counts = np.sum(np.isfinite(squares) & (squares != 0), axis=0)
+    main = np.where(np.isnan(main), -main[..., ::-1], main)
+    determinants = np.nan_to_num(impedances[..., 0, 0] * impedances[..., 1, 1]) - main.prod(axis=-1)
+    known = np.isfinite(determinants) & (determinants != 0)
+    counts = known.sum(axis=0)
     typical = np.full(len(counts), np.nan, complex)
     for period in np.flatnonzero(counts >= max(0.4 * counts.max(), 1)):
-        # Z² has a phase near 90°. Turning that to 0° keeps it far from the logarithm's branch cut.
-        logs = np.log(squares[np.isfinite(squares[:, period]) & (squares[:, period] != 0), period] / 2j) / 2
+        # det Z has a phase near 90°. Turning that to 0° keeps it far from the logarithm's branch cut.
+        logs = np.log(determinants[known[:, period], period] / 1j) / 2
         typical[period] = np.exp(np.median(logs.real) + 1j * (np.median(logs.imag) + np.pi / 4))
     return typical
 
