@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field, PositiveFloat, field_validator
 
-from modem_core.contracts import Array, Options, Survey
+from modem_core.contracts import AIR_LIMIT, Array, Model, Options, Survey
 from modem_core.errors import InputError
 from modem_core.grids import TensorGrid
 from modem_core.numerics.staggered import Footing
@@ -97,7 +97,7 @@ class Stations:
         normal *= (np.sign(normal[:, 2]) / np.linalg.norm(normal, axis=1))[:, None]
         return np.stack([first, second, normal], axis=1)
 
-    def dipoles(self) -> tuple[Elements, Elements] | None:
+    def dipoles(self, model: Model) -> tuple[Elements, Elements] | None:
         """The two dipoles of every site; None if all are level and short."""
         count = len(self._survey.receivers)
         if not any(laid.keys() - {"magnetic_tilt"} for laid in self._laid[:count]):
@@ -117,6 +117,14 @@ class Stations:
                 pieces.append(short if path is None else self._wire(site, np.array(path)))
             owners = np.repeat(np.arange(count), [len(points) for points, _ in pieces])
             found.append(Elements(owners, *map(np.concatenate, zip(*pieces, strict=True))))
+        if not self._grid.surface:
+            for owners, points, _ in found:
+                # The points of a wire on level ground lie in a wall, and belong to the cell below.
+                aloft = model.conductivity[self._grid.cells(points + np.array([0, 0, 0.01]))] < AIR_LIMIT
+                for site in owners[aloft & self.has_electrodes[owners]].tolist():
+                    raise self._survey.receiver_fault(
+                        site, "has a dipole in the air; give the model a surface"
+                    )
         return found[0], found[1]
 
     def _directions(self, field: Literal["electric", "magnetic"]) -> Array:

@@ -83,9 +83,10 @@ def test_with_no_file_the_ground_goes_through_the_sites(tmp_path, method):
     assert "through the sites" in told and run.advice() == []
 
 
-def test_heights_within_their_errors_leave_the_ground_flat(tmp_path):
-    write_sites(tmp_path, [(0, 0), (0, 100), (900, 0)], [500, 504, 498])
-    run, told = prepared(tmp_path)
+@pytest.mark.parametrize(("heights", "flat"), [([500, 504, 498], False), ([300, 900, 500], True)])
+def test_the_ground_stays_flat_if_it_is_or_if_that_is_asked(tmp_path, heights, flat):
+    write_sites(tmp_path, [(0, 0), (0, 100), (900, 0)], heights)
+    run, told = prepared(tmp_path, flat=flat)
     assert run.prior.grid.surface is None and "Ground: flat" in told
 
 

@@ -225,6 +225,18 @@ def test_impossible_sensors_are_refused(table, message):
         predict("mt2d", section("mt2d", 500, 1e3, [100] * 5, 0), [(0, 0)], 1.0, sensors=[table])
 
 
+@methods
+def test_without_a_surface_a_long_dipole_lies_level_and_must_stay_in_the_ground(method):
+    model, sensors = section(method, 500, 1e3, growing(50, 1.3, 2e4), 0), [{"length": 1500}]
+    short, long = (predict(method, model, [(100, 0)], 1.0, sensors=each) for each in ([], sensors))
+    assert np.array(long[:2]) == pytest.approx(np.array(short[:2]), rel=1e-4)
+    valley = np.where(
+        (model.grid.centres[1][:, None] > 500) & (model.grid.centres[2] < 60), 1e-10, model.conductivity
+    )
+    with pytest.raises(InputError, match="site s0 has a dipole in the air"):
+        predict(method, model.with_properties(conductivity=valley), [(100, 0)], 1.0, sensors=sensors)
+
+
 def rough_coast(method):
     grid = TensorGrid.centred(
         [1.0] if method == "mt2d" else [900, 500, 700],

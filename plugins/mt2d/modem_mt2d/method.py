@@ -74,8 +74,10 @@ class Mt2d(Method):
         field_file.write_fields(path, survey, solutions)
 
     def advise(self, prior: Model, survey: Survey) -> list[str]:
-        profile_grid(prior)
-        return grid_advice(self._as_seen(prior), survey)
+        grid, sentences = profile_grid(prior), grid_advice(self._as_seen(prior), survey)
+        if grid.surface and self.conventions == "modem":
+            sentences.append("ModEM's conventions disregard the surface, and take each cut cell as all rock")
+        return sentences
 
     def _as_seen(self, model: Model) -> Model:
         """ModEM knows only whole cells."""

@@ -205,7 +205,7 @@ class Sites:
         stations = Stations(profile_grid(model), survey, sensors)
         lattices = [lattice for lattice in equations.lattices if lattice.joined]
         self._check(stations, min(lattice.section.z[1] for lattice in lattices), like_modem)
-        self._coils, dipoles = stations.coils(), stations.dipoles()
+        self._coils, dipoles = stations.coils(), stations.dipoles(model)
         along, across = ([], []) if dipoles is None else (_pieces(*each) for each in dipoles)
         mixed: Any = sum(abs(sum(vectors[:, axis] for _, vectors in along)) for axis in (1, 2))
         mixed += abs(sum(vectors[:, 0] for _, vectors in across))

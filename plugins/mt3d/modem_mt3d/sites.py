@@ -46,7 +46,7 @@ class Sites:
         self._points = points = stations.points
         self._check(stations.has_electrodes & (not across))  # ModEM takes any height.
         self._azimuths = {"e": stations.azimuths("electric"), "b": stations.azimuths("magnetic")}
-        self._coils, dipoles = stations.coils(), stations.dipoles()
+        self._coils, dipoles = stations.coils(), stations.dipoles(model)
 
         self._sheets: list[tuple[Array, Array]] = []
         """Conducting stretches of the way down: for each station the cell of the model, and the length in m."""

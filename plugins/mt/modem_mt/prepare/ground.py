@@ -94,7 +94,7 @@ def find_ground(
         places, stated = sites[heights != 0], heights[heights != 0]
         has_sea = settings.sea and heights.min() < _LOWEST_LAND
         span = f"the sites are at {heights.min():.0f} to {heights.max():.0f} m"
-        if not (has_sea or _steepest(places, stated) > _LEVEL):
+        if settings.flat or not (has_sea or _steepest(places, stated) > _LEVEL):
             log.decision(f"Ground: flat; {span}")
             return None
         log.decision(f"Ground: through the sites, as no elevation file is given; {span}")

@@ -84,4 +84,5 @@ class Choices(Options):
         None, description="topography and bathymetry: GeoTIFF, netCDF, ESRI ASCII or XYZ; one file or more"
     )
     elevation_crs: str = Field("EPSG:4326", description="the coordinates of elevation files that state none")
+    flat: bool = Field(False, description="with no elevation file, whether to disregard the sites' heights")
     sea: bool = Field(True, description="whether ground below sea level is under water")
