@@ -63,7 +63,7 @@ class Currents:
         """For a secondary field: what antennas near the surface drive here, less what they do in the background."""
         antennas = self._antennas[sources]
         rhs = np.zeros((len(antennas), self._earth.box.mesh.n_edges), complex)
-        if near := np.flatnonzero(self._earth.near_surface(antennas)).tolist():
+        if near := np.flatnonzero(self._earth.across_surface(antennas)).tolist():
             here, there = (
                 Currents(each, [antennas[at] for at in near], self._omega) for each in (self._earth, layered)
             )

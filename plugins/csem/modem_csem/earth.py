@@ -56,6 +56,15 @@ class Earth:
         owners = np.repeat(np.arange(len(antennas)), [len(each.points) for each in antennas])
         return np.bincount(owners, Footing(self.mesh, points).near) > 0
 
+    def across_surface(self, antennas: Sequence[Antenna]) -> Array:
+        """Those near the surface that a background's rows would not serve: all but coils and loops over land."""
+        near = self.near_surface(antennas)
+        if not near.any():
+            return near
+        footing = Footing(self.mesh, np.array([each.points[0] for each in antennas]))
+        buried = footing.burial > footing.thickness / 20
+        return near & (footing.marine | buried | [each.grounded for each in antennas])
+
     @cached_property
     def averages(self) -> list[EdgeAverage]:
         """π for each coupling: conductance, and capacitance over ε₀ if there is permittivity."""

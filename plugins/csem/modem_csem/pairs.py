@@ -149,10 +149,7 @@ class Sampling:
         """
         assert self.primary
         listeners, voltage = self.pairs.listeners, np.zeros(len(channel.listeners), complex)
-        near = self._stencils.near
-        if channel.name[0] == "B" and near.any():  # Above land both fields are smooth.
-            footing = Footing(self._stencils.earth.mesh, np.array([each.points[0] for each in listeners]))
-            near = near & (footing.marine | (footing.burial > 0) | [each.grounded for each in listeners])
+        near = self._stencils.earth.across_surface(listeners)
         if len(chosen := np.flatnonzero(near[channel.listeners])):
             at = channel.listeners[chosen]
             voltage[chosen] = self.primary.sampled(

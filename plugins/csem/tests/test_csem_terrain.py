@@ -76,23 +76,25 @@ def test_a_loop_on_the_ground_keeps_its_exact_primary_field():
         predict(level_land(50.0, 17), survey),
         references(survey, {"depth": [17], "res": [1e12, 100]}),
     )
-    assert found.real == pytest.approx(exact.real, rel=2e-3) and found.imag == pytest.approx(
-        exact.imag, rel=0.1
+    assert found.real == pytest.approx(exact.real, rel=2e-3, abs=0) and found.imag == pytest.approx(
+        exact.imag, rel=0.1, abs=0
     )
 
 
-@pytest.mark.parametrize("reciprocity", [False, True])
-def test_a_sea_floor_inside_a_layer(reciprocity):
+@pytest.mark.parametrize(
+    ("floor", "height", "reciprocity"), [(495, 30, False), (480, 0.01, False), (495, 30, True)]
+)
+def test_a_level_sea_floor_inside_a_layer_or_on_a_wall(floor, height, reciprocity):
     widths, layers = (
         padded(np.full(18, 100.0), 1.7, 5),
         padded(np.r_[200, 120, 70, [40.0] * 7], 1.4, 9, before=False),
     )
-    model = uniform(TensorGrid.centred(widths, widths, layers), Surface([0], [0], [495], [0, 1 / 0.3]), 2)
-    source = Source(2.0, "T", "electric", -430, 20, 465, 15)
-    sensors = [Sensor(f"R{n}", *place, 494.99) for n, place in enumerate([(330, 210), (540, -260)])]
+    model = uniform(TensorGrid.centred(widths, widths, layers), Surface([0], [0], [floor], [0, 1 / 0.3]), 2)
+    source = Source(2.0, "T", "electric", -430, 20, floor - height, 15)
+    sensors = [Sensor(f"R{n}", *place, floor - 0.01) for n, place in enumerate([(330, 210), (540, -260)])]
     survey = survey_of([source], sensors, ["Ex_Field", "By_Field"])
-    exact = references(survey, {"depth": [0, 495], "res": [1e12, 0.3, 2]})
-    assert predict(model, survey, reciprocity=reciprocity) == pytest.approx(exact, rel=0.04)
+    exact = references(survey, {"depth": [0, floor], "res": [1e12, 0.3, 2]})
+    assert predict(model, survey, reciprocity=reciprocity) == pytest.approx(exact, rel=0.04, abs=0)
 
 
 def rough(sea):
@@ -130,6 +132,6 @@ def test_electrodes_just_above_the_ground_are_put_on_it_and_others_refused():
         )
         for z in (ground, ground - 9)
     )
-    assert above == pytest.approx(on, rel=1e-9)
+    assert above == pytest.approx(on, rel=1e-9, abs=0)
     with pytest.raises(InputError, match="electrode in the air"):
         predict(model, survey_of([replace(source, z=-100)], [sensor], ["Ex_Field"]))
