@@ -109,7 +109,8 @@ def test_ellipses_follow_the_strike_whatever_the_axes_or_the_distortion():
     distorted = np.array([[1.3, 0.4], [-0.2, 0.7]]) @ dyke(30)[0][0]
     for fit in (mt_fit(dyke(30)[0][0]), mt_fit(dyke(10)[0][0], turn=20), mt_fit(distorted)):
         ellipses = draw(Scene(fits=[fit]), "phase-tensors").axes[0].collections[0]
-        assert (90 - ellipses.get_angles()) % 180 == pytest.approx(120)
+        angles = np.degrees(ellipses._angles)  # `get_angles` came with matplotlib 3.10.
+        assert (90 - angles) % 180 == pytest.approx(120)
         assert np.asarray(ellipses.get_array()) == pytest.approx(35)
 
 

@@ -17,7 +17,7 @@ _GROW = 1.3  # the steps in which that limit rises until the level has shrunk
 
 
 @dataclass(frozen=True)
-class Grid:
+class LevelGrid:
     """One level's cell widths, and the weights that bring a field from the next coarser level."""
 
     hx: Array
@@ -26,7 +26,7 @@ class Grid:
     y_weights: Weights
 
 
-def coarsen(hx: Array, hy: Array) -> list[Grid]:
+def coarsen(hx: Array, hy: Array) -> list[LevelGrid]:
     """Grids from the given one down to a single interior column of nodes."""
     grids = []
     target = 0.0
@@ -37,10 +37,10 @@ def coarsen(hx: Array, hy: Array) -> list[Grid]:
         if columns > max(_SHRINK * len(hx) * len(hy), 4) and target < 2 * max(hx.max(), hy.max()):
             target *= _GROW
             continue
-        grids.append(Grid(hx, hy, _weights(hx, x_nodes), _weights(hy, y_nodes)))
+        grids.append(LevelGrid(hx, hy, _weights(hx, x_nodes), _weights(hy, y_nodes)))
         hx, hy = np.add.reduceat(hx, x_nodes[:-1]), np.add.reduceat(hy, y_nodes[:-1])
     unused = _weights(hx, np.arange(3))
-    return [*grids, Grid(hx, hy, unused, unused)]
+    return [*grids, LevelGrid(hx, hy, unused, unused)]
 
 
 def _kept_nodes(widths: Array, target: float) -> Array:

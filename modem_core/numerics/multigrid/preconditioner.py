@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from modem_core.numerics.multigrid.hierarchy import (
-    Grid,
+    LevelGrid,
     coarsen,
     horizontal_metric,
     vertical_metric,
@@ -50,7 +50,7 @@ def _operator(hx: Array, hy: Array, hz: Array, has_permittivity: bool, dtype: DT
 class Level:
     """The operator and line factors of one grid."""
 
-    def __init__(self, grid: Grid, hz: Array, has_permittivity: bool) -> None:
+    def __init__(self, grid: LevelGrid, hz: Array, has_permittivity: bool) -> None:
         nx, ny, blocks = len(grid.hx), len(grid.hy), whole_vectors(len(hz) + 1)
         slots = 2 * WIDTH * whole_vectors((ny + 1) // 2)
         self.field_shape = (nx + 1, 4, blocks, ny + 1, 2, WIDTH)

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from modem_core.contracts import Group
-from modem_core.numerics.multigrid.hierarchy import Grid, coarsen
+from modem_core.numerics.multigrid.hierarchy import LevelGrid, coarsen
 from modem_core.numerics.multigrid.layout import RELAX, RESTART, TRANSFER, Array, aligned_zeros
 from modem_core.numerics.multigrid.native import bind
 from modem_core.numerics.multigrid.preconditioner import NO_FIELD, NO_SUMS, Cycle, Hierarchy, Level
@@ -29,13 +29,13 @@ COARSE_ROWS = 4
 SEAM_ROWS = 3
 
 
-def partitions(grids: list[Grid], ranks: int) -> list[Partition]:
+def partitions(grids: list[LevelGrid], ranks: int) -> list[Partition]:
     """How each level is cut."""
     finest, *coarse = (len(grid.hx) for grid in grids)
     return [Partition(finest, ranks), *(Partition(cells, ranks, COARSE_ROWS) for cells in coarse)]
 
 
-def landings(grid: Grid, partition: Partition) -> list[range]:
+def landings(grid: LevelGrid, partition: Partition) -> list[range]:
     """For each rank, the rows of the next coarser level that its own mesh is interpolated from."""
     parents = (grid.x_weights.parent[0, partition.held(rank)] for rank in range(len(partition.owned)))
     return [range(each[0], each[-1] + 2) if len(each) else range(0) for each in parents]
@@ -45,7 +45,7 @@ class Slab(Level):
     """One rank's part of a level. It has no cells if the level has gathered onto other ranks."""
 
     def __init__(
-        self, grid: Grid, hz: Array, has_permittivity: bool, group: Group, partition: Partition
+        self, grid: LevelGrid, hz: Array, has_permittivity: bool, group: Group, partition: Partition
     ) -> None:
         held, rows, x = partition.held(group.rank), landings(grid, partition), grid.x_weights
         self.inside, self.halo = partition.inside(group.rank), Halo(group, partition)
@@ -55,7 +55,7 @@ class Slab(Level):
             parent=np.ascontiguousarray(x.parent[:, held] - self.landing.origin),
             from_parents=np.ascontiguousarray(x.from_parents[:, held]),
         )
-        super().__init__(Grid(grid.hx[held], grid.hy, x, grid.y_weights), hz, has_permittivity)
+        super().__init__(LevelGrid(grid.hx[held], grid.hy, x, grid.y_weights), hz, has_permittivity)
 
     def landing_like(self, coarse: Array) -> Array:
         return aligned_zeros((self.landing_rows, *coarse.shape[1:]))
