@@ -119,6 +119,14 @@ class Earth:
         k = k - len(self.padding.air)
         return np.where(k < 0, AIR_CONDUCTIVITY, self.model.conductivity[i, j, np.maximum(k, 0)])
 
+    def layering(self, antenna: Antenna) -> Array:
+        """The conductivities down to three cells' widths under an antenna's start, over that of the rock there."""
+        grid = self.grid
+        (i,), (j,), (k,) = grid.cells(np.array(antenna.points[:1]))
+        first, reach = max(k, grid.cut_layers[0][i, j]), 3 * max(grid.dx[i], grid.dy[j])
+        column = self.model.conductivity[i, j, first:]
+        return column[grid.nodes[2][first:-1] < grid.nodes[2][first] + reach] / column[0]
+
     def elements(self, antenna: Antenna, spacing: float) -> Dipoles:
         """Dipoles that stand for an antenna near the surface. Those of a wire on the ground lie exactly on it."""
         dipoles = antenna.dipoles(spacing)

@@ -41,6 +41,8 @@ class Electrodes:
         if antenna not in self._known:
             ends = Footing(self._earth.mesh, np.array(antenna.points)[[0, -1]])
             on_land = antenna.grounded and ends.near.all() and not ends.marine.any()
+            # Over a good conductor the true field is far below that of uniform ground, and below its errors too.
+            on_land = on_land and self._earth.layering(antenna).max() < 10
             self._known[antenna] = DirectCurrent(self._earth, self._dry, antenna) if on_land else None
         return self._known[antenna]
 

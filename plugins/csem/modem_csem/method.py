@@ -112,7 +112,8 @@ class Csem(Method):
         earth = self._earth(prior, survey)
         sentences, senders = checks.advice(earth, survey), [source.antenna for source in survey.transmitters]
         if self.formulation == "total" or _aloft(earth.settle(senders), self._background(prior, survey)):
-            mended = bool(earth.grid.surface) and self.formulation != "total"
+            uniform = all(np.abs(np.log(earth.layering(each))).max() < np.log(1.5) for each in senders)
+            mended = earth.grid.surface and self.formulation != "total" and uniform
             sentences += checks.total_field_advice(earth, survey, 3 if mended else 6)
         return sentences
 

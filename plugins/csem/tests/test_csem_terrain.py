@@ -69,6 +69,17 @@ def test_mending_the_direct_current_leaves_induction_right():
     assert np.all(errors < 0.04 * abs(exact).reshape(-1, 2).max(axis=0))
 
 
+def test_layered_ground_under_electrodes_needs_more_cells_and_a_conductor_is_not_mended():
+    model = level_land(150.0, 17)
+    survey = survey_of([Source(0.1, "T", "electric", -300, 30, 17)], [Sensor("R", 310, 0, 17)], ["Ex_Field"])
+    assert "cells from its source" not in " ".join(load(model, survey).advice())
+    model = model.with_properties(conductivity=np.where(model.grid.centres[2] > 90, 1, model.conductivity))
+    assert "until there are 6" in " ".join(load(model, survey).advice())
+    assert predict(model, survey) == pytest.approx(
+        predict(model, survey, formulation="total"), rel=1e-6, abs=0
+    )
+
+
 def test_a_loop_on_the_ground_keeps_its_exact_primary_field():
     source = Source(1e-3, "T", "magnetic", 10, 5, 16, 0, 90)
     survey = survey_of([source], [Sensor("R", 70, 30, 16)], ["Bz_Field"])
