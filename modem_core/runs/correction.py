@@ -61,7 +61,8 @@ class Correction:
         # The drift grows about in step with the iterations, and more slowly as the model settles.
         elapsed = max(iteration - memory["iteration"], 1)
         affordable = elapsed * allowed / max(drift, 1e-9)
-        fineness = int(memory["fineness"]) + (affordable < _FIRST)
+        # The first steps change the model wholesale, and no grid would keep up with them.
+        fineness = int(memory["fineness"]) + (affordable < _FIRST and memory["iteration"] > 0)
         interval = int(np.clip(affordable, _FIRST, min(3 * max(elapsed, memory["interval"]), _LONGEST)))
         log.debug(
             "drift %.3f errors in %d iterations; fineness %d for %d more", drift, elapsed, fineness, interval
