@@ -24,7 +24,7 @@ def choose_held_back(survey: Survey, share: float) -> Array:
 
     A curve is smooth, and so are most of its faults, so a single period would be predicted by its neighbours
     whatever the model. Some sites therefore give up a whole third of their band, with all components. It is never
-    the first third, which alone tells the ground just under a site from distortion. A site with few periods is held
+    the first third, which alone tells the ground just under a site from distortion. A site with one or two is held
     back whole.
     """
     held, along = np.zeros(len(survey), bool), coordinates(survey, band_axis(survey))
@@ -35,7 +35,7 @@ def choose_held_back(survey: Survey, share: float) -> Array:
     for turn, site in enumerate(order):
         own = survey.receiver == site
         places = np.unique(along[own])
-        if len(places) >= 2 * _BANDS:
+        if len(places) >= _BANDS:
             own &= np.isin(along, np.array_split(places, _BANDS)[1 + turn % (_BANDS - 1)])
         if held.sum() + own.sum() / 2 > share * len(survey):
             break

@@ -10,6 +10,7 @@ import numpy as np
 
 from modem_core.contracts import AIR_LIMIT, Array, Fit, Model, ModelMapping
 from modem_core.contracts.axes import band_axis, coordinates
+from modem_core.grids import TensorGrid
 from modem_core.grids.coordinates import cell_centres
 from modem_core.runs.misfit import Misfit
 
@@ -58,7 +59,7 @@ def judge(
             Concern(which + finding, remedy) for finding, remedy in _misfits(fit, residuals, held, misfit)
         ]
 
-    if "conductivity" in model.properties and (ground := model.conductivity > AIR_LIMIT).any():
+    if "conductivity" in model.properties and (ground := _ground(model)).any():
         resistivity = 1 / model.conductivity
         low, high = np.percentile(resistivity[ground], [0.1, 99.9])
         facts.append(
@@ -72,6 +73,12 @@ def judge(
         finding = f"the misfit was still falling, by {100 * (1 - rms[-1] / rms[-6]):.0f} % in the last five iterations"
         concerns.append(Concern(finding, "raise `max_iterations` in [search], and go on with --resume"))
     return Verdict(facts, concerns)
+
+
+def _ground(model: Model) -> Array:
+    """The cells that are not air, nor the sea above a surface."""
+    rock = model.conductivity > AIR_LIMIT
+    return rock & ~model.grid.above_ground if isinstance(model.grid, TensorGrid) else rock
 
 
 def _rms(residuals: Array) -> float:
