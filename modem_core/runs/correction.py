@@ -16,8 +16,8 @@ from modem_core.engine.reduced import Reduced, reduce
 from modem_core.engine.whitened import Whitened
 from modem_core.errors import InputError
 
-_DRIFT = 0.1
-"""The RMS drift that is aimed at, in errors, as a share of the RMS misfit."""
+_DRIFT = 0.2
+"""The RMS drift that is aimed at, in errors, as a share of the RMS misfit. It adds 2 % to that."""
 _FIRST, _LONGEST = 4, 25
 """Iterations between renewals."""
 
