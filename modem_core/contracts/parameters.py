@@ -26,6 +26,8 @@ class Nuisance(NamedTuple):
     """Of the property, and of its parameters: a 2-D array of zeros for the prior."""
     map: Map
     """From those parameters to the property. Each row of the one makes one row of the other."""
+    constraint: Array | None = None
+    """Weights c on the flattened parameters u. (c·u)² joins the penalty, which can hold their mean near 0."""
 
 
 @dataclass(frozen=True)

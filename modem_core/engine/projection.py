@@ -1,7 +1,8 @@
-"""Variable projection (Golub & Pereyra 1973): unknowns that need no solve are fitted at every point.
+"""Variable projection: unknowns that need no solve are fitted at every point.
 
-With u those unknowns, a search sees the misfit min over u of ‖r(x, u)‖² + ‖u‖², and residuals (r, u). Its gradient
-is exactly that of the whole problem at the best u. J is Kaufman's (1975): the part of (∂r/∂x, 0) that no change
+With u those unknowns, a search sees the misfit min over u of ‖r(x, u)‖² + ‖R u‖², and residuals (r, R u). R is the
+identity, but for a constraint. The gradient
+is exactly that of the whole problem at the best u. J is the part of (∂r/∂x, 0) that no change
 in u can make up for, so that Jᵀ J is the Gauss-Newton Hessian of the whole problem with u eliminated.
 """
 
@@ -36,6 +37,9 @@ class Projected:
         self.slot, self._part = parameters.part(nuisance.name), problem.simulation.prior.part(nuisance.name)
         self.shape = parameters.properties[nuisance.name].shape
         self._u = np.zeros(self.slot.stop - self.slot.start)
+        self.root = _prior_root(nuisance.constraint, len(self._u), 0.5)
+        """R"""
+        self.precision = _prior_root(nuisance.constraint, len(self._u), 1.0)
         self.n_data, self.n_parameters = problem.n_data + len(self._u), problem.n_parameters
         self.parts: Sequence[Array] = [np.arange(self.n_data)]
         """A site's u ties all its periods together."""
@@ -86,15 +90,18 @@ class Projected:
         u, point = self._u, start
         for _ in range(_MOST_STEPS):
             slopes = self._slopes(point, u)
-            downhill = -(slopes.T @ point.residual + u)
-            step, cost = _normal_factors(slopes).solve(downhill).reshape(self.shape), point.misfit + u @ u
+            downhill = -(slopes.T @ point.residual + self.precision @ u)
+            step, cost = (
+                _factors(slopes.T @ slopes + self.precision).solve(downhill).reshape(self.shape),
+                point.misfit + u @ self.precision @ u,
+            )
             if downhill @ step.ravel() <= _SETTLED * cost:
                 break
             step = (step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)).ravel()
             for length in 0.5 ** np.arange(8):
                 moved = u + length * step
                 trial = WhitenedPoint(self.problem, start.x, start.mapping, self._with(start.solved, moved))
-                if trial.misfit + moved @ moved < cost:
+                if trial.misfit + moved @ self.precision @ moved < cost:
                     break
             else:
                 break
@@ -126,8 +133,17 @@ def _by_rows(mapping: Linearisation, shape: tuple[int, ...]) -> Any:
     return scipy.sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr()
 
 
-def _normal_factors(slopes: Any) -> Any:
-    return scipy.sparse.linalg.splu((slopes.T @ slopes + scipy.sparse.eye_array(slopes.shape[1])).tocsc())
+def _prior_root(constraint: Array | None, size: int, power: float) -> Any:
+    """(I + c cᵀ) to a power, sparse."""
+    identity = scipy.sparse.eye_array(size, format="csr")
+    if constraint is None or not constraint.any():
+        return identity
+    square, row = float(constraint @ constraint), scipy.sparse.csr_array(constraint[None])
+    return (identity + ((1 + square) ** power - 1) / square * (row.T @ row)).tocsr()
+
+
+def _factors(matrix: Any) -> Any:
+    return scipy.sparse.linalg.splu(matrix.tocsc())
 
 
 class ProjectedPoint:
@@ -135,13 +151,13 @@ class ProjectedPoint:
 
     def __init__(self, problem: Projected, x: Array, whole: WhitenedPoint, slopes: Any) -> None:
         self.x, self.whole, self.rms, self._slot, self._slopes = x, whole, whole.rms, problem.slot, slopes
-        self._shape = problem.shape
-        self.residual = np.r_[whole.residual, whole.x[problem.slot]]
+        self._shape, self._root, self._precision = problem.shape, problem.root, problem.precision
+        self.residual = np.r_[whole.residual, problem.root @ whole.x[problem.slot]]
         self.misfit = float(self.residual @ self.residual)
 
     @cached_property
     def _factors(self) -> Any:
-        return _normal_factors(self._slopes)
+        return _factors(self._slopes.T @ self._slopes + self._precision)
 
     def _held(self, vectors: Array) -> Array:
         vectors = np.array(vectors)
@@ -149,13 +165,13 @@ class ProjectedPoint:
         return vectors
 
     def _refitted(self, changes: Array) -> Array:
-        """From changes in r, one per row, to those in (r, u) once u has answered them."""
+        """From changes in r, one per row, to those in (r, R u) once u has answered them."""
         answer = -self._factors.solve(self._slopes.T @ changes.T)
-        return np.concatenate([changes + (self._slopes @ answer).T, answer.T], axis=-1)
+        return np.concatenate([changes + (self._slopes @ answer).T, (self._root @ answer).T], axis=-1)
 
     def _refitted_transpose(self, weights: Array) -> Array:
         on_r, on_u = np.split(weights, [len(self.whole.residual)], axis=-1)
-        return on_r - (self._slopes @ self._factors.solve(self._slopes.T @ on_r.T + on_u.T)).T
+        return on_r - (self._slopes @ self._factors.solve(self._slopes.T @ on_r.T + self._root @ on_u.T)).T
 
     def gradient(self, slack: float = 1.0) -> Array:
         return self._held(self.whole.gradient(slack))
@@ -182,15 +198,14 @@ class ProjectedPoint:
 
     @cached_property
     def _exact_factors(self) -> Any:
-        """Of H_uu + I. It has a small block for each row of u, so a few products give it all."""
+        """Of H_uu + R². The first has a small block for each row of u, so a few products give it all."""
         count, width = self._shape
         probes = np.zeros((width, len(self.x)))
         probes[:, self._slot] = np.tile(np.eye(width), count)
-        blocks = self.whole.hessian(probes)[:, self._slot].reshape(width, count, width).swapaxes(
-            0, 1
-        ) + np.eye(width)
-        matrix = scipy.sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1)))
-        return scipy.sparse.linalg.splu(matrix.tocsc())
+        blocks = self.whole.hessian(probes)[:, self._slot].reshape(width, count, width).swapaxes(0, 1)
+        return _factors(
+            scipy.sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))) + self._precision
+        )
 
     def jacobian(
         self,
@@ -215,9 +230,15 @@ class ProjectedPoint:
         return result
 
 
-def with_common_prior(problem: Whitened, slot: slice, x: Array, trade_off: float) -> tuple[Whitened, Array]:
-    """The whole problem and its x, with u rescaled so that λ ‖x‖² is the penalty on all unknowns."""
-    scale = np.ones(len(x))
-    scale[slot] = np.sqrt(trade_off)
-    rescaled = Chain(Linear(scipy.sparse.diags_array(scale)), problem.to_properties)
-    return problem.with_unknowns(rescaled, len(x)), x / scale
+def with_common_prior(
+    problem: Whitened, parameters: Model, nuisance: Nuisance, x: Array, trade_off: float
+) -> tuple[Whitened, Array]:
+    """The whole problem and its x, with u transformed so that λ ‖x‖² is the penalty on all unknowns."""
+    slot = parameters.part(nuisance.name)
+    before, after = (scipy.sparse.eye_array(count) for count in (slot.start, len(x) - slot.stop))
+
+    def matrix(power: float) -> Any:
+        own = trade_off**-power * _prior_root(nuisance.constraint, slot.stop - slot.start, power)
+        return scipy.sparse.block_diag([before, own, after], format="csr")
+
+    return problem.with_unknowns(Chain(Linear(matrix(-0.5)), problem.to_properties), len(x)), matrix(0.5) @ x

@@ -23,8 +23,9 @@ def uncertainty(run: Run, *, echo: Callable[[str], object] | None = None) -> Unc
         table, x = run.uncertainty, state.x
         trade_off, parametrisation = table.trade_off or state.trade_off, run.parametrisation
         if parametrisation.nuisance:
-            slot = parametrisation.parameters.part(parametrisation.nuisance.name)
-            problem, x = with_common_prior(problem, slot, x, trade_off)
+            problem, x = with_common_prior(
+                problem, parametrisation.parameters, parametrisation.nuisance, x, trade_off
+            )
         result = analyse(problem, x, trade_off, table, echo or (lambda line: None))
     summary = asdict(replace(result, arrays={}))
     del summary["arrays"]

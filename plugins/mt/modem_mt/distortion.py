@@ -76,7 +76,14 @@ class Distortion(ModelMapping):
     def parametrise(self, model: Model) -> Parametrisation:
         change = self._change(model.properties["distortion"])
         found = by_property(model, {"distortion": change})
-        return replace(found, nuisance=Nuisance("distortion", change[1])) if self.projected else found
+        if not self.projected:
+            return found
+        # A gain common to all sites is the model's level, which the data can hardly tell from it. So the mean of
+        # ln(gain) is held near 0, ten times more tightly than chance would hold it.
+        gains = np.zeros(found.parameters.properties["distortion"].shape)
+        gains[:, [0, -1]] = 1
+        constraint = 10 * gains.ravel() / np.sqrt(gains.sum())
+        return replace(found, nuisance=Nuisance("distortion", change[1], constraint))
 
     def _change(self, prior: Array) -> tuple[Callable[[Array], Array], Map]:
         if self.projected:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 
 import modem_core
 from modem_core import testing
@@ -17,6 +18,12 @@ PROJECTED = {"name": "distortion", "projected": True}
 def load(prior, data, method="mt3d", **tables):
     tables = {"solver": "direct" if method == "mt3d" else None, "parallel": {"workers": 1}} | tables
     return modem_core.load(model={"prior": prior}, survey=[{"method": method, "data": data}], **tables)
+
+
+def prior_precision(count):
+    """Of two sites' parameters: independent, but for the mean of the four gains."""
+    gains = np.ones(4) if count == 4 else np.tile([1, 0, 0, 1], 2)
+    return np.eye(count) + 25 * np.outer(gains, gains)
 
 
 def synthetic(method, grid, sites, periods, names, matrices):
@@ -66,7 +73,9 @@ def test_the_projected_problem_has_the_derivatives_of_its_misfit(tiny, name, mon
         jacobian, unit = point.push(np.eye(len(x))).T, np.eye(len(x))
         joint, u = point.whole.push(unit).T, problem.slot
         normal = joint.T @ joint
-        schur = normal - normal[:, u] @ np.linalg.solve(normal[u, u] + unit[u, u], normal[u])
+        schur = normal - normal[:, u] @ np.linalg.solve(
+            normal[u, u] + prior_precision(u.stop - u.start), normal[u]
+        )
         schur[u], schur[:, u] = 0, 0
         assert jacobian.T @ jacobian == pytest.approx(schur, abs=1e-7)
         w = random.normal(size=problem.n_data)
@@ -83,7 +92,8 @@ def test_error_bars_are_those_of_the_joint_problem_whatever_the_trade_off(tiny, 
     with run.objective() as problem:
         point, unit = problem.at(x), np.eye(len(x))
         jacobian, to_model = point.push(unit).T, np.array([point.mapping.push(each) for each in unit]).T
-    covariance = np.linalg.inv(jacobian.T @ jacobian + np.diag(np.r_[np.full(36, 0.05), np.ones(8)]))
+    precision = scipy.linalg.block_diag(0.05 * np.eye(36), prior_precision(8))
+    covariance = np.linalg.inv(jacobian.T @ jacobian + precision)
     deviations = np.sqrt(np.diag(to_model @ covariance @ to_model.T))
     assert found["standard_deviation"].ravel() == pytest.approx(
         (deviations / point.mapping.value)[:36], rel=1e-3
