@@ -25,6 +25,7 @@ from modem_core.numerics.mesh import Mesh, linear_weights
 
 _SAMPLES = 4  # in each column
 _STEEP = 0.5  # a slope
+_CORNER = 0.3  # a sudden change of slope
 _WHOLE = 60  # a share to this power all but leaves out what the surface cuts
 
 
@@ -91,10 +92,25 @@ class Columns:
         weights = weights * np.where(
             footing.near[:, None] & (self.marine != footing.marine[:, None]), 1e-9, 1
         )
+        if sum(centred) == 1:
+            weights = weights * np.where(footing.near[:, None], self._smoothness(int(centred[1])), 1)
         self.weights = weights / weights.sum(axis=1, keepdims=True)
         following = self.ground + footing.burial[:, None]
         self.depths = np.where(footing.near[:, None], following, footing.points[:, 2:])
         """Where the field is wanted in each column."""
+
+    def _smoothness(self, axis: int) -> Array:
+        """E is singular at a corner of the ground, so a column in or beside one has less say than the other."""
+        grid, around = self._grid, list(self._middle)
+        around[axis] = np.clip(around[axis] + np.arange(-2, 3), 0, 2 * grid.shape[axis])
+        steps = np.diff(halved(grid.nodes[axis])[around[axis]])
+        bends = np.diff(np.diff(grid.ground[around[0], around[1]]) / np.where(steps > 0, steps, np.inf))
+        # Smooth ground bends alike at all three places. Beside a corner it is straight.
+        sizes = np.abs(bends)
+        corner = np.abs(bends.sum(axis=-1)) * np.maximum(
+            1 - 4 * sizes.min(axis=-1) / (sizes.max(axis=-1) + 1e-12), 0
+        )
+        return 0.25 + 0.75 / (1 + (corner / _CORNER) ** 4)
 
     def rock_shares(self, axis: int, *, centred: bool, sharp: bool) -> Array:
         """(n, 4, levels): of the faces with the normal `axis` round the middles of layers, or round their walls."""

@@ -95,6 +95,21 @@ def test_a_ridge_of_30_degrees_converges_at_better_than_first_order(method):
     assert np.all(medians[1] < 0.0025) and np.all(medians[0] / medians[1] > 4.4)
 
 
+def test_a_site_one_cell_from_a_sharp_foot_is_right_wherever_the_walls_lie():
+    def bank(y):
+        return np.interp(y, [-800, -100, 100, 800], [0, -350, -350, 0])
+
+    at = np.r_[-700, -680, -660, 660, 680, 700]
+    exact = responses(bank, (-2e3, 2e3), at, [0.05], rock=0.01, step=20, reach=3e4)[1][0]
+    dz = np.r_[np.full(12, 35.0), growing(35, 1.25, 4e3)]
+    for shift in (20, 40):
+        surface = Surface([0], np.r_[-800, -100, 100, 800] + shift, [0, -350, -350, 0])
+        found = predict(
+            "mt3d", section("mt3d", 100, 1500, dz, -350, surface), np.c_[at + shift, bank(at)], 0.05
+        )[1]
+        assert misses(found**2, exact**2).max() < 0.08
+
+
 @methods
 def test_a_staircase_is_far_out_until_a_surface_is_inferred_from_it(method):
     grid = without_surface(ridge_model(method, 100)).grid
