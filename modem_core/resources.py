@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import os
 import re
@@ -47,6 +48,16 @@ def total_memory() -> float:
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     per_cpu = (_slurm("MEM_PER_CPU") or math.inf) * (_slurm("CPUS_ON_NODE") or math.inf)
     return min(*limits, 2**20 * per_cpu, 2**20 * (_slurm("MEM_PER_NODE") or math.inf))
+
+
+def return_freed_memory() -> None:
+    """Give the system back the pages that glibc keeps after they are freed.
+
+    SuperLU asks for several times the memory that it fills. That costs nothing on fresh pages, but all of it on
+    used ones.
+    """
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def asked_threads(*variables: str) -> int | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
@@ -17,6 +18,7 @@ from modem_core.engine.dataset import Dataset
 from modem_core.engine.responses import Responses
 from modem_core.engine.worker import Blueprint
 from modem_core.errors import SolveError
+from modem_core.resources import return_freed_memory
 
 
 class Simulation:
@@ -44,6 +46,8 @@ class Simulation:
         self.team.close()
         del self.responses
         self.datasets, self.held, self.stored = datasets, None, None
+        gc.collect()  # Meshes and their systems refer to each other, and are too large to wait for.
+        return_freed_memory()
         self._start()
 
     def solve(self, properties: Array, slack: float = 1.0, *, keep: bool = True) -> Solved:

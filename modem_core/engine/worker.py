@@ -15,6 +15,10 @@ from modem_core.engine.dataset import Dataset
 from modem_core.engine.field_store import FieldStore
 from modem_core.errors import ModemError, SolveError
 from modem_core.maps import Linearisation, Map
+from modem_core.resources import return_freed_memory
+
+_LARGE = 500_000
+"""Unknowns, beyond which memory matters more than the time to get it back."""
 
 
 class FieldWorker:
@@ -52,6 +56,8 @@ class FieldWorker:
         if properties is not self._properties and not np.array_equal(properties, self._properties):
             self._coefficients.clear()
             self._inverses.clear()
+            if sum(system.size for system in self.systems) > _LARGE:
+                return_freed_memory()
         self._properties = properties
 
     def coefficients(self, index: int) -> list[Linearisation]:
