@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import modem_core
-from modem_core.contracts import Datum, Model, Site, Survey, Transmitter
+from modem_core.contracts import Datum, Model, SearchState, Site, Survey, Transmitter
 from modem_core.grids import TensorGrid
 from modem_core.registry import installed
-from modem_core.runs.validation import choose_held_back
+from modem_core.runs.validation import Validation, choose_held_back
 
 OUTER = 500 * 1.8 ** np.arange(1, 8)
 GRID = TensorGrid.centred([1.0], np.r_[OUTER[::-1], [500] * 18, OUTER], 50 * 1.3 ** np.arange(18))
@@ -75,7 +75,7 @@ def test_errors_that_are_stated_too_small_do_not_drive_the_model_wild(tmp_path):
         for row in record.history
         for each in record.predicted(row.iteration)
     ]
-    assert fits[-1] <= min(fits) * 1.011
+    assert result.state.rms > 1.05 and fits[-1] <= min(fits) * 1.011
     assert modem_core.invert(run, resume=True).state.iteration == result.state.iteration
 
     # What is held back has no say in any step.
@@ -87,3 +87,11 @@ def test_errors_that_are_stated_too_small_do_not_drive_the_model_wild(tmp_path):
     assert modem_core.read_run(other.folder).model(2).vector == pytest.approx(
         record.model(2).vector, rel=1e-6
     )
+
+
+@pytest.mark.parametrize(("rms", "misfit", "best"), [(2.0, 95, 2), (1.0, 95, 1), (1.0, 80, 2)])
+def test_once_the_data_are_explained_more_structure_must_pay_its_way(rms, misfit, best):
+    validation = Validation({})
+    validation.note(SearchState(np.ones(1), rms, 1.0, 1), 100)
+    validation.note(SearchState(np.ones(2), 0.9 * rms, 1.0, 2), misfit)
+    assert validation.memory["iteration"] == best

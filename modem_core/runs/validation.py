@@ -14,6 +14,9 @@ _BANDS = 3
 """A site gives up one of so many parts of its periods."""
 _GAIN = 0.01
 """A later model must predict this much better, to be worth its further structure."""
+_EXPLAINED, _PRICE = 1.05, 0.25
+"""Once the RMS is this low, the held-back misfit must also fall as this power of the model's norm. Structure under
+one site helps to predict that site's other periods a little, long after it has ceased to be geology."""
 _LEAST, _MOST = 6, 20
 """Iterations without such a gain that end the search: the fewer if λ has meanwhile fallen by `_LOOSER`."""
 _LOOSER = 4.0
@@ -50,9 +53,15 @@ class Validation:
         self.memory = memory
 
     def note(self, state: SearchState, misfit: float) -> None:
-        if misfit < (1 - _GAIN) * self.memory.get("misfit", np.inf):
+        best, norm = self.memory, float(state.x @ state.x)
+        needed = (1 - _GAIN) * best.get("misfit", np.inf)
+        if best and best["rms"] <= _EXPLAINED and norm > best["norm"] > 0:
+            needed *= (best["norm"] / norm) ** _PRICE
+        if misfit < needed:
             self.memory = {
                 "misfit": misfit,
+                "rms": state.rms,
+                "norm": norm,
                 "x": state.x,
                 "iteration": state.iteration,
                 "trade_off": state.trade_off,
@@ -61,5 +70,5 @@ class Validation:
     def verdict(self, state: SearchState) -> str:
         since = state.iteration - self.memory["iteration"]
         if since >= _MOST or (since >= _LEAST and state.trade_off * _LOOSER <= self.memory["trade_off"]):
-            return "a closer fit no longer predicts the held-back data any better"
+            return "a closer fit no longer predicts the held-back data better by enough"
         return ""

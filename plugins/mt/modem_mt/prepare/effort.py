@@ -11,7 +11,7 @@ import scipy
 from modem_core.contracts import Array
 from modem_mt.prepare.mesh import rounded
 
-# Fitted to whole inversions of the surveys in the manual, on one core of an AMD EPYC.
+# From whole inversions on one core of an AMD EPYC, and good to a factor of two.
 _SECONDS = 1.2e-4
 """Per cell and period."""
 _BYTES = 2.5e8, 1500, 90

@@ -58,7 +58,7 @@ hold_back = 0.1  # these data are not fitted; the run ends with the model that p
 
 [search]
 name = "lbfgs"  # `modem plugins` lists the others
-target_rms = 0.25  # or here, where the grid's own errors take over
+target_rms = 0.3  # or here, where the grid's own errors take over
 max_iterations = 100
 """
 
